@@ -1,0 +1,42 @@
+"""Builds the Cython kernels. Everything else is declared in pyproject.toml."""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+# No -ffast-math: NaN marks a missing reading. No -march: wheels stay portable.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+
+extensions = [
+    Extension(
+        f"streamkf._kernels.{source.stem}",
+        [source.as_posix()],
+        include_dirs=[numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+        extra_compile_args=FLAGS,
+    )
+    for source in sorted(Path("streamkf/_kernels").glob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+            # Plain method descriptors are the cheapest for the interpreter to call.
+            "binding": False,
+            "embedsignature": True,
+            "embedsignature.format": "clinic",
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

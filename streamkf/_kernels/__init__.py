@@ -1,0 +1,1 @@
+"""The compiled arithmetic. Private: use the classes in `streamkf.filters`."""

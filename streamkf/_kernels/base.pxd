@@ -1,0 +1,66 @@
+from libc.stdint cimport int64_t
+
+cdef enum:
+    INLINE_NUMBERS = 24
+
+cdef enum Kind:
+    NO_CHANGE, LEVEL_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, REGIME_CHANGE
+
+# Stored state is made of 8-byte words only, so it has no padding and one layout everywhere.
+ctypedef struct Change:
+    int64_t kind
+    int64_t index
+    int64_t component
+    double time
+    double probability
+    double before
+    double after
+
+ctypedef struct Progress:
+    int64_t count
+    int64_t time_form
+
+
+cdef class Estimate:
+    cdef int dim_x, dim_y, regime_count
+    cdef double* numbers
+    cdef double inline_numbers[INLINE_NUMBERS]
+    cdef readonly double loglik
+    cdef readonly bint outlier
+    cdef readonly object jump
+
+    cdef _view(self, Py_ssize_t start, int dimensions, Py_ssize_t length)
+
+
+cdef class FilterKernel:
+    cdef int dim_x, dim_y, regime_count
+    cdef Py_ssize_t report_size
+    cdef bint busy
+    cdef Progress progress
+    cdef object memory, scratch_memory
+    cdef double* state
+    cdef double* scratch
+    cdef double* reading
+    cdef int* order
+
+    # What `step` reports. The four pointers are consecutive parts of one buffer.
+    cdef double* mean
+    cdef double* cov
+    cdef double* innovation
+    cdef double* regimes
+    cdef double loglik
+    cdef bint outlier
+    cdef Change change
+
+    cdef allocate(self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch)
+    cdef adopt_width(self, Py_ssize_t width)
+    cdef int step(self, const double* y, double t) except -1 nogil
+    cdef void flag_outlier(self) noexcept nogil
+    cdef bytes dump_state(self)
+    cdef load_state(self, bytes data)
+
+    cdef bint _read_plain(self, y) noexcept
+    cdef _read(self, y)
+    cdef _take_jump(self, double t)
+    cdef Estimate _estimate(self)
+    cdef int _refuse_if_busy(self) except -1

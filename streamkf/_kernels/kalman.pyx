@@ -1,0 +1,89 @@
+"""The exact filter of a pairwise model."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs
+from libc.string cimport memcpy
+
+from streamkf._kernels.base cimport FilterKernel
+from streamkf._kernels.step cimport (
+    arrange, begin, column, covariance, gaussian_size, observe, predict, predict_mean, weights,
+    whiten, work_size,
+)
+
+cdef double SETTLED = 16 * DBL_EPSILON
+
+ctypedef struct Memo:
+    double settled  # nonzero while complete readings leave the covariance as it is
+    double peak
+
+
+cdef bint same_covariance(int n, const double* old, const double* new) noexcept nogil:
+    """Whether two factorisations differ by no more than rounding, in each component's units."""
+    cdef double variance, moved, entry
+    cdef int c, i
+    for c in range(n):
+        if not fabs(weights(n, new)[c] - weights(n, old)[c]) <= SETTLED * weights(n, new)[c]:
+            return False
+    for i in range(n):
+        variance = moved = 0
+        for c in range(n):
+            entry = column(n, new, c)[i]
+            variance += weights(n, new)[c] * entry * entry
+            entry -= column(n, old, c)[i]
+            moved += weights(n, new)[c] * entry * entry
+        if not moved <= SETTLED * SETTLED * variance:
+            return False
+    return True
+
+
+cdef class KalmanKernel(FilterKernel):
+    cdef const double[:, ::1] steps
+    cdef const double[:, ::1] initials
+    cdef const double* transition
+    cdef const double* initial
+    cdef Memo* memo
+    cdef double* scales
+    cdef double* gaussian
+
+    def _configure(self, int dim_x, int dim_y, steps, initials):
+        """A row of `steps` is a transition and its noise; one of `initials` is a Gaussian."""
+        cdef int n = dim_x + dim_y
+        self.allocate(
+            dim_x, dim_y, 0, 2 + dim_y + gaussian_size(n), gaussian_size(n) + work_size(n, 2)
+        )
+        self.steps, self.initials = steps, initials
+        self.transition, self.initial = &self.steps[0, 0], &self.initials[0, 0]
+        self.memo = <Memo*> self.state
+        self.scales = self.state + 2
+        self.gaussian = self.scales + dim_y
+
+    cdef int step(self, const double* y, double t) except -1 nogil:
+        cdef int n = self.dim_x + self.dim_y, i
+        cdef int observed = arrange(self.dim_x, self.dim_y, y, self.order)
+        cdef const double* noise = self.transition + n * n
+        cdef double* previous = self.scratch
+        cdef double* work = self.scratch + gaussian_size(n)
+        cdef bint settled = self.memo.settled != 0 and observed == self.dim_y
+        if settled:
+            predict_mean(n, self.transition, noise, self.gaussian, work)
+        else:
+            memcpy(previous, self.gaussian, gaussian_size(n) * sizeof(double))
+            if self.progress.count == 0:
+                begin(n, self.initial, self.order, self.gaussian, work)
+            else:
+                predict(n, self.transition, noise, previous, self.order, self.gaussian, work)
+            self.memo.peak = whiten(n, self.gaussian, self.order, observed, self.scales)
+        self.loglik = self.memo.peak - observe(
+            n, self.dim_x, self.gaussian, self.order, observed, y, self.scales, self.innovation
+        )
+        if not settled:
+            covariance(n, self.gaussian, self.dim_x, self.cov)
+            self.memo.settled = (
+                observed == self.dim_y
+                and self.progress.count > 0
+                and same_covariance(n, previous, self.gaussian)
+            )
+        for i in range(self.dim_x):
+            self.mean[i] = self.gaussian[i]
+        self.flag_outlier()
+        return 0

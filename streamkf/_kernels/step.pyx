@@ -1,0 +1,208 @@
+"""The one predict-and-condition step. step.pxd describes the buffers."""
+
+from libc.float cimport DBL_EPSILON, DBL_MIN
+
+# Each struct stands for its own size, so that every loop below is also compiled with n fixed.
+ctypedef struct Two:
+    char size[2]
+ctypedef struct Three:
+    char size[3]
+ctypedef struct Four:
+    char size[4]
+ctypedef struct Five:
+    char size[5]
+ctypedef struct Six:
+    char size[6]
+ctypedef struct Twelve:
+    char size[12]
+ctypedef struct Any:
+    char size[1]
+
+ctypedef fused Size:
+    Two
+    Three
+    Four
+    Five
+    Six
+    Twelve
+    Any
+
+cdef enum:
+    LARGEST_FIXED = 12
+
+# A remaining variance this far below the component's own is what rounding leaves of zero.
+cdef double ROUNDING = 256 * DBL_EPSILON * DBL_EPSILON
+
+
+cdef inline void _multiply(
+    Size* size, int n, const double* transition, const double* vector, double* result
+) noexcept nogil:
+    cdef double registers[LARGEST_FIXED]
+    cdef double* total = result
+    cdef double factor
+    cdef int i, k
+    if Size is not Any:
+        n, total = sizeof(Size), registers
+    for i in range(n):
+        total[i] = 0
+    for k in range(n):
+        factor = vector[k]
+        if factor != 0:
+            for i in range(n):
+                total[i] += factor * transition[k * n + i]
+    for i in range(n):
+        result[i] = total[i]
+
+
+cdef inline void _factorise(
+    Size* size, int n, double* work, int count, const int* order, double* result
+) noexcept nogil:
+    """Weighted Gram-Schmidt over the rows of the queued columns (Thornton's method)."""
+    cdef double registers[LARGEST_FIXED]
+    cdef double* total
+    cdef double* gain
+    cdef double* queued
+    cdef double entry, variance, explained
+    cdef int position, p, c, i
+    if Size is not Any:
+        n = sizeof(Size)
+    for position in range(n):
+        p = order[position]
+        gain = column(n, result, p)
+        total = gain
+        if Size is not Any:
+            total = registers
+        variance = explained = 0
+        for i in range(n):
+            total[i] = 0
+        for c in range(count):
+            queued = work + c * (n + 1)
+            if queued[p] != 0:
+                entry = queued[p] * queued[n]
+                variance += entry * queued[p]
+                for i in range(n):
+                    total[i] += entry * queued[i]
+        if variance != 0:
+            for c in range(position):
+                entry = column(n, result, order[c])[p]
+                explained += weights(n, result)[order[c]] * entry * entry
+        if variance <= ROUNDING * explained or variance < DBL_MIN:
+            weights(n, result)[p] = 0
+            for i in range(n):
+                gain[i] = 0
+            if variance != 0:
+                for c in range(count):
+                    work[c * (n + 1) + p] = 0
+            continue
+        weights(n, result)[p] = variance
+        entry = 1 / variance
+        for i in range(n):
+            total[i] *= entry
+            gain[i] = total[i]
+        gain[p] = 1
+        if position == n - 1:
+            return
+        for c in range(count):
+            queued = work + c * (n + 1)
+            entry = queued[p]
+            if entry != 0:
+                for i in range(n):
+                    queued[i] -= entry * total[i]
+                queued[p] = 0
+
+
+cdef inline void _predict_mean(
+    Size* size, int n, const double* transition, const double* offset, const double* mean,
+    double* result, double* work,
+) noexcept nogil:
+    cdef int i
+    if Size is not Any:
+        n = sizeof(Size)
+    _multiply(size, n, transition, mean, work)
+    for i in range(n):
+        result[i] = work[i] + offset[i]
+
+
+cdef inline void _predict(
+    Size* size, int n, const double* transition, const double* noise, const double* source,
+    const int* order, double* result, double* work,
+) noexcept nogil:
+    cdef int c, count = 0
+    if Size is not Any:
+        n = sizeof(Size)
+    _predict_mean(size, n, transition, noise, source, result, work)
+    for c in range(n):
+        if weights(n, source)[c] != 0:
+            _multiply(size, n, transition, column(n, source, c), work + count * (n + 1))
+            work[count * (n + 1) + n] = weights(n, source)[c]
+            count += 1
+    _factorise(size, n, work, push_covariance(n, work, count, noise, 1.0), order, result)
+
+
+cdef void predict_mean(
+    int n, const double* transition, const double* offset, double* mean, double* work
+) noexcept nogil:
+    """The half of `predict` that is left to do once the covariance has settled."""
+    if n == 2:
+        _predict_mean(<Two*> NULL, n, transition, offset, mean, mean, work)
+    elif n == 6:
+        _predict_mean(<Six*> NULL, n, transition, offset, mean, mean, work)
+    elif n == 12:
+        _predict_mean(<Twelve*> NULL, n, transition, offset, mean, mean, work)
+    else:
+        _predict_mean(<Any*> NULL, n, transition, offset, mean, mean, work)
+
+
+cdef void predict(
+    int n, const double* transition, const double* noise, const double* source,
+    const int* order, double* result, double* work,
+) noexcept nogil:
+    """result = transition · source + noise, factorised in `order`. It may overwrite `source`."""
+    if n == 2:
+        _predict(<Two*> NULL, n, transition, noise, source, order, result, work)
+    elif n == 3:
+        _predict(<Three*> NULL, n, transition, noise, source, order, result, work)
+    elif n == 4:
+        _predict(<Four*> NULL, n, transition, noise, source, order, result, work)
+    elif n == 5:
+        _predict(<Five*> NULL, n, transition, noise, source, order, result, work)
+    elif n == 6:
+        _predict(<Six*> NULL, n, transition, noise, source, order, result, work)
+    elif n == 12:
+        _predict(<Twelve*> NULL, n, transition, noise, source, order, result, work)
+    else:
+        _predict(<Any*> NULL, n, transition, noise, source, order, result, work)
+
+
+cdef void factorise(
+    int n, double* work, int count, const int* order, double* result
+) noexcept nogil:
+    """Make the queued columns the covariance of `result`, leaving its mean alone."""
+    if n == 2:
+        _factorise(<Two*> NULL, n, work, count, order, result)
+    elif n == 5:
+        _factorise(<Five*> NULL, n, work, count, order, result)
+    elif n == 6:
+        _factorise(<Six*> NULL, n, work, count, order, result)
+    else:
+        _factorise(<Any*> NULL, n, work, count, order, result)
+
+
+cdef void covariance(int n, const double* gaussian, int size, double* result) noexcept nogil:
+    """Write out the covariance of the first `size` components, exactly symmetric."""
+    cdef const double* entries
+    cdef double scaled
+    cdef int c, i, j
+    for i in range(size * size):
+        result[i] = 0
+    for c in range(n):
+        if weights(n, gaussian)[c] != 0:
+            entries = column(n, gaussian, c)
+            for i in range(size):
+                scaled = weights(n, gaussian)[c] * entries[i]
+                if scaled != 0:
+                    for j in range(i + 1):
+                        result[i * size + j] += scaled * entries[j]
+    for i in range(size):
+        for j in range(i):
+            result[j * size + i] = result[i * size + j]

@@ -1,0 +1,54 @@
+"""What filters hand back, beside the compiled `Estimate`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamkf._kernels.inputs import Array
+
+
+@dataclass(frozen=True, slots=True)
+class Jump:
+    """A change in the feed. It is reported once, and never taken back.
+
+    `index` and `time` are those of the first observation after the change, and `detected_*` those
+    of the one that made it sure. Times are seconds or datetimes, as the filter was given them.
+
+    `before` and `after` depend on `kind`: levels, slopes per reading, variances of the one-step
+    prediction error, or regime numbers. `component` is the part of a vector that they describe.
+    """
+
+    index: int
+    time: float | datetime | None
+    detected_index: int
+    detected_time: float | datetime | None
+    kind: str
+    probability: float
+    before: float
+    after: float
+    component: int = 0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Track:
+    """The estimates for n observations, one row each."""
+
+    mean: Array  # (n, dim_x)
+    cov: Array  # (n, dim_x, dim_x)
+    innovation: Array  # (n, dim_y)
+    loglik: Array  # (n,)
+    outlier: NDArray[np.bool_]  # (n,)
+    regimes: Array | None  # (n, regimes)
+    jumps: list[Jump]
+
+    @property
+    def std(self) -> Array:
+        """The standard deviation of each component of the state: (n, dim_x)."""
+        return np.sqrt(self.cov.diagonal(axis1=1, axis2=2))
+
+    def __len__(self) -> int:
+        return len(self.mean)

@@ -1,0 +1,89 @@
+"""Validation of model arguments. Every tolerance is relative, so units never matter."""
+
+from __future__ import annotations
+
+import operator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamkf._kernels.inputs import Array
+
+# How far rounding may take a correlation matrix from being symmetric and semi-definite.
+ROUNDING = 1e-9
+
+
+def frozen(values: ArrayLike) -> Array:
+    array = np.array(values, dtype=float, order="C")
+    array.flags.writeable = False
+    return array
+
+
+def finite(values: Any, name: str) -> Array:
+    try:
+        if np.asarray(values).dtype.kind in "cSU":
+            raise TypeError
+        array = frozen(values)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{name} must be an array of real numbers, not {values!r:.60}") from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite")
+    return array
+
+
+def number(value: Any, name: str) -> float:
+    array = finite(value, name)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, but has shape {array.shape}")
+    return float(array)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    try:
+        result = operator.index(value)
+    except TypeError:
+        raise ValueError(f"{name} must be a whole number, not {value!r:.60}") from None
+    if result < least:
+        raise ValueError(f"{name} must be at least {least}, not {result}")
+    return result
+
+
+def vector(values: Any, name: str, size: int) -> Array:
+    array = finite(values, name)
+    if array.size != size or max(array.shape, default=1) != size:
+        raise ValueError(f"{name} must have length {size}, but has shape {array.shape}")
+    return array.reshape(size)
+
+
+def matrix(values: Any, name: str, rows: int | None = None, columns: int | None = None) -> Array:
+    """A number stands for a 1 × 1 matrix and a vector for one row. It is never broadcast."""
+    given = finite(values, name)
+    array = np.atleast_2d(given)
+    expected = (rows or array.shape[0], columns or array.shape[-1])
+    if array.shape != expected or array.size == 0:
+        wanted = f"({rows or 'rows'}, {columns or 'columns'})"
+        raise ValueError(f"{name} must have shape {wanted}, but has shape {given.shape}")
+    return array
+
+
+def square(values: Any, name: str) -> Array:
+    array = matrix(values, name)
+    if array.shape[0] != array.shape[1]:
+        raise ValueError(f"{name} must be square, but has shape {array.shape}")
+    return array
+
+
+def covariance(values: Any, name: str, size: int) -> Array:
+    array = matrix(values, name, size, size)
+    variances = array.diagonal()
+    certain = variances == 0
+    if (variances < 0).any() or array[certain].any() or array[:, certain].any():
+        raise ValueError(f"{name} must be positive semi-definite")
+    deviations = np.sqrt(np.where(certain, 1.0, variances))
+    correlation = array / deviations / deviations[:, None]
+    if np.abs(correlation - correlation.T).max() > ROUNDING:
+        raise ValueError(f"{name} must be symmetric")
+    if np.linalg.eigvalsh(correlation)[0] < -ROUNDING:
+        raise ValueError(f"{name} must be positive semi-definite")
+    return frozen(array / 2 + array.T / 2)
