@@ -1,0 +1,1 @@
+"""Short scripts to copy. `streamkf demo NAME` runs the `main` of each."""

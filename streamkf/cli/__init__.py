@@ -1,0 +1,56 @@
+"""The `streamkf` command: argument parsing and messages only."""
+
+from __future__ import annotations
+
+import sys
+from typing import Annotated
+
+import typer
+
+from streamkf.cli import demo, inspect, run
+
+_EXAMPLES = """\b
+Examples:
+  streamkf demo
+  streamkf run readings.csv
+  streamkf run 'mqtt://localhost/sensors/#' --to events.jsonl --state sensors.state
+  streamkf inspect readings.csv
+"""
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=_EXAMPLES,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"streamkf {version('streamkf')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _streamkf(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Clean estimates and jump locations from any feed, as the data arrives."""
+
+
+app.command(epilog=run.EXAMPLES)(run.run)
+app.command(epilog=inspect.EXAMPLES)(inspect.inspect)
+app.command(epilog=demo.EXAMPLES)(demo.demo)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="streamkf")

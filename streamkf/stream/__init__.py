@@ -1,0 +1,31 @@
+"""Readings in, events out: the asyncio pipeline, its state file, and connector look-up."""
+
+from streamkf.stream.errors import InputError, OutputError, StateError, StreamError
+from streamkf.stream.events import EstimateEvent, Event, JumpEvent, StaleEvent
+from streamkf.stream.pipeline import Pipeline
+from streamkf.stream.readings import Reading, ReadOptions
+from streamkf.stream.registry import open_sink, open_source
+from streamkf.stream.report import Report
+from streamkf.stream.sinks import Sink
+from streamkf.stream.sources import Source
+from streamkf.stream.state import Journal
+
+__all__ = [
+    "EstimateEvent",
+    "Event",
+    "InputError",
+    "Journal",
+    "JumpEvent",
+    "OutputError",
+    "Pipeline",
+    "ReadOptions",
+    "Reading",
+    "Report",
+    "Sink",
+    "Source",
+    "StaleEvent",
+    "StateError",
+    "StreamError",
+    "open_sink",
+    "open_source",
+]

@@ -1,0 +1,354 @@
+"""Decodes a stream of bytes into readings. The result does not depend on how it is chunked."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Callable, Container
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+
+from streamkf.connectors.formats import columns, json_records, table
+from streamkf.connectors.formats.extract import Memory
+from streamkf.connectors.formats.interpret import Conventions
+from streamkf.connectors.formats.json_lines import JsonLines, starts_json
+from streamkf.connectors.formats.lines import TOO_LONG, Lines
+from streamkf.connectors.formats.messages import too_large
+from streamkf.connectors.formats.problems import Ambiguous, OverLimit, Unreadable
+from streamkf.connectors.formats.reader import RecordReader
+from streamkf.connectors.formats.records import Record
+from streamkf.connectors.formats.sniff import Guess, Sniffer
+from streamkf.connectors.formats.table import Table
+from streamkf.connectors.formats.text_lines import TextLines, is_banner, parse_line
+from streamkf.stream.errors import InputError
+from streamkf.stream.readings import Reading, ReadOptions
+from streamkf.stream.report import Report
+
+_SAMPLE_LINES = 48
+_SAMPLE_CHARACTERS = 200_000
+_BLOCK_LINES = 256
+_MOST_LINES_WITHOUT_DATA = 10_000
+_WAIT_FOR_DECIMAL_MARK = 1000  # records
+_WAIT_FOR_DATE_ORDER = 200_000
+_BLANK = re.compile(r'[\s,;|"\x1a]*$')
+
+
+class _State(msgspec.Struct):
+    lines: Lines
+    line: int = 0
+    layout: Table | JsonLines | TextLines | None = None
+    fallback: Table | None = None  # the table of the file before this one
+    doubtful: bool = False  # the layout had to be chosen before the evidence was in
+    sample: list[tuple[int, str]] = []  # lines that wait for the layout
+    held: list[Record] = []  # records that wait for an ambiguity to be settled
+
+
+class Decoder:
+    """`feed` it bytes, and `finish` at the end.
+
+    An InputError is kept in `failure` instead of being raised, so that the readings before it
+    are not lost. The decoder is then of no further use.
+    """
+
+    def __init__(self, options: ReadOptions, report: Report, live: bool = False) -> None:
+        self._options, self._report = options, report
+        self._reader = RecordReader(options, report, live)
+        self._sniffer = Sniffer(options, self._reader.documents)
+        self._state = _State(self._new_lines())
+        self._readings: list[Reading] = []
+        self._resumed = self._cut_off = False
+        self.failure: InputError | None = None
+        if options.delimiter is not None and (
+            len(options.delimiter) != 1 or options.delimiter in '"\r\n'
+        ):
+            raise InputError(f"--delimiter takes one character, not {options.delimiter!r}")
+
+    def _new_lines(self) -> Lines:
+        if not self._options.encoding:
+            return Lines()
+        try:
+            b"a".decode(self._options.encoding, "replace")
+        except (LookupError, UnicodeError):
+            raise InputError(f"unknown --encoding {self._options.encoding!r}") from None
+        name = codecs.lookup(self._options.encoding).name
+        # These two take their byte order from the mark, which detection reads anyway.
+        return Lines(None if name in ("utf-16", "utf-32") else name)
+
+    def feed(self, data: bytes) -> list[Reading]:
+        limit = self._options.max_record_bytes
+        return self._guarded(lambda: self._take_lines(self._state.lines.split(data, limit)))
+
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._state.sample or self._state.held)
+
+    def settle(self) -> list[Reading]:
+        """Decide on the evidence so far: a live input has paused, and readings must not wait."""
+        return self._guarded(lambda: self._settle(final=False))
+
+    def next_file(self) -> list[Reading]:
+        """End one file of a rotating log. The next may have a header of its own, or none."""
+        readings = self._guarded(self._end_file)
+        old = self._state
+        fallback = old.layout if isinstance(old.layout, Table) else old.fallback
+        self._state = _State(self._new_lines(), fallback=fallback)
+        return readings
+
+    def finish(self, may_grow: bool = False) -> list[Reading]:
+        """With `may_grow`, a last line without a line end is kept for a later run to complete."""
+        return self._guarded(lambda: self._finish(may_grow))
+
+    def _guarded(self, action: Callable[[], None]) -> list[Reading]:
+        try:
+            if self.failure is None:
+                action()
+        except InputError as error:
+            self.failure = error
+        readings, self._readings = self._readings, []
+        return readings
+
+    def _end_file(self) -> None:
+        self._take_lines(
+            self._state.lines.split(b"", self._options.max_record_bytes, final=True), last=True
+        )
+        self._settle(final=True)
+
+    def _finish(self, may_grow: bool) -> None:
+        if may_grow and self._state.lines.unfinished.strip():
+            self._report.note("the last line has no line end yet, so it is kept for the next run")
+            self._settle(final=True)
+        else:
+            self._end_file()
+        self._reader.advise()
+        self._reader.interpreter.require_named_fields()
+        if not self._reader.extractor.series and not self._resumed:
+            raise self._no_readings()
+
+    def _no_readings(self) -> InputError:
+        if self._reader.first_problem:
+            cause = self._reader.first_problem
+        elif self._report.records:
+            wanted = "no --field" if self._options.fields else "no field but the time"
+            cause = f"{wanted} holds a number"
+        elif self._report.skipped:
+            cause = (
+                "it has only a header, or no line in a known format; see --delimiter and --encoding"
+            )
+        else:
+            cause = "it is empty"
+        return InputError(f"the input has no usable reading: {cause}")
+
+    def _take_lines(self, lines: list[str], last: bool = False) -> None:
+        self._cut_off = last and bool(lines)
+        for start in range(0, len(lines), _BLOCK_LINES):
+            block = lines[start : start + _BLOCK_LINES]
+            if len(block) > 8 and self._read_block(block):
+                continue
+            for line in block:
+                self._state.line += 1
+                self._take_line(self._state.line, line)
+
+    def _read_block(self, lines: list[str]) -> bool:
+        state, reader = self._state, self._reader
+        if not isinstance(state.layout, Table) or state.held or state.doubtful:
+            return False
+        plan = reader.interpreter.known_plan(Record(dict.fromkeys(state.layout.columns), "table"))
+        if plan is None or reader.is_watching or self._options.joint:
+            return False
+        series = reader.extractor.series
+        readings = columns.read_block(lines, state.layout, plan, reader.interpreter, series)
+        if readings is None:
+            return False
+        self._readings += readings
+        self._report.records += len(lines)
+        state.line += len(lines)
+        return True
+
+    def _take_line(self, number: int, line: str) -> None:
+        layout = self._state.layout
+        if line == TOO_LONG:
+            self._unreadable(number, too_large(self._options.max_record_bytes))
+        elif isinstance(layout, Table):
+            for row in layout.whole_rows(line):
+                self._parse(number, row)
+        elif isinstance(layout, JsonLines) and line.strip():
+            for first, text in layout.documents(number, line, self._options.max_record_bytes):
+                self._parse(first, text)
+        elif layout is not None:
+            self._parse(number, line)
+        elif not _BLANK.match(line):
+            self._sniff(number, line)
+
+    def _sniff(self, number: int, line: str) -> None:
+        sample = self._state.sample
+        if sample and sample[-1][1].count('"') % 2 and line.count('"') % 2:
+            sample[-1] = sample[-1][0], f"{sample[-1][1]}\n{line}"  # one cell on two lines
+        else:
+            sample.append((number, line))
+        lines = [text for _, text in sample]
+        if max(map(line.count, ",;\t")) > self._options.max_fields and not starts_json(line):
+            raise InputError(
+                f"line {number}: {json_records.too_many_fields(self._options.max_fields)}"
+            )
+        if guess := self._sniffer.sure_guess(lines):
+            self._adopt(guess)
+        elif len(lines) >= _SAMPLE_LINES or (
+            len(lines) > 3 and sum(map(len, lines)) > _SAMPLE_CHARACTERS
+        ):
+            if guess := self._sniffer.best_guess(lines):
+                self._adopt(guess)
+                return
+            self._report.skipped += len(lines) // 2
+            del sample[: len(lines) // 2]
+            if number > _MOST_LINES_WITHOUT_DATA and not self._reader.live:
+                raise self._no_readings()
+
+    def _adopt(self, guess: Guess, doubtful: bool = False) -> None:
+        state, layout = self._state, guess.layout
+        sample, state.sample = state.sample, []
+        if isinstance(layout, Table):
+            old = state.fallback
+            if old and not layout.has_header and old.delimiter == layout.delimiter:
+                layout = old if len(layout.columns) <= len(old.columns) else layout
+            self._set_likely_marks(layout, sample[guess.start][1] if sample[guess.start :] else "")
+        state.layout, state.doubtful = layout, doubtful and not isinstance(layout, Table)
+        self._report.skipped += guess.start
+        for number, line in sample[guess.start :]:
+            self._take_line(number, line)
+
+    def _set_likely_marks(self, layout: Table, row: str) -> None:
+        numbers = self._reader.interpreter.conventions.numbers
+        numbers.likely_marks = ".," if layout.delimiter == ";" else "."
+        # Where commas part the cells, a bare number cannot hold one, so its point is decimal.
+        if layout.delimiter == "," and not re.search(r'"[-+]?\d[\d.]*,\d', row):
+            numbers.mark = numbers.mark or "."
+
+    def _parse(self, number: int, text: str | None) -> None:
+        try:
+            if text is None:
+                raise too_large(self._options.max_record_bytes)
+            if _BLANK.match(text):
+                return
+            records = None if is_banner(text) else self._records(number, text)
+        except Unreadable as problem:
+            self._unreadable(number, problem, text or "")
+            return
+        if records is None:
+            self._report.skipped += 1
+            return
+        self._report.records += 1
+        for record in records:
+            record.line = number
+            self._accept(record)
+
+    def _records(self, number: int, text: str) -> list[Record] | None:
+        """None for a line that is not meant as data."""
+        layout, documents = self._state.layout, self._reader.documents
+        if isinstance(layout, Table):
+            cut_off = self._cut_off and number == self._state.line
+            record = layout.parse(text, self._reader.interpreter.is_missing, cut_off)
+            return [record] if record else None
+        if table.COMMENT.match(text):
+            return None
+        if isinstance(layout, JsonLines):
+            return documents.parse(json_records.load(text))
+        if found := parse_line(text, documents):
+            return found[1]
+        if self._state.doubtful and self._starts_table(number, text):
+            return None
+        if not any(character.isdigit() for character in text[:1000]):
+            return None  # a sketch's greeting
+        raise Unreadable("it holds no name with a number")
+
+    def _starts_table(self, number: int, text: str) -> bool:
+        """What was taken for a log may have been the title of a table, whose header this is."""
+        if not re.search("[,;\t]", text):
+            return False
+        self._state.layout, self._state.sample = None, [(number, text)]
+        self._report.skipped -= 1
+        return True
+
+    def _unreadable(self, number: int, problem: Unreadable, text: str = "") -> None:
+        self._report.records += 1
+        # An input that breaks a limit from its start may be endless, so it is refused at once.
+        if isinstance(problem, OverLimit) and not (self._reader.extractor.series or self._resumed):
+            raise InputError(f"line {number} cannot be read: {problem}")
+        self._reader.unreadable(f"line {number}", problem, text)
+
+    def _accept(self, record: Record) -> None:
+        held, conventions = self._state.held, self._reader.interpreter.conventions
+        if not held:
+            if self._read(record, may_wait=True):
+                held.append(record)
+            return
+        held.append(record)
+        before = conventions.numbers.mark, conventions.times.dayfirst
+        with suppress(Ambiguous, Unreadable):
+            self._reader.interpreter.learn_from(record)
+        if (conventions.numbers.mark, conventions.times.dayfirst) != before:
+            self._release(may_wait=True)
+        elif len(held) == _WAIT_FOR_DECIMAL_MARK:
+            self._release(may_wait=False, must=False)
+        elif len(held) >= _WAIT_FOR_DATE_ORDER:
+            self._release(may_wait=False)
+
+    def _read(self, record: Record, may_wait: bool) -> Ambiguous | None:
+        try:
+            self._reader.read(record, self._readings, may_wait)
+        except Ambiguous as doubt:
+            return doubt
+        except Unreadable as problem:
+            self._report.records -= 1
+            self._unreadable(record.line, problem)
+        return None
+
+    def _release(self, may_wait: bool, must: bool = True) -> None:
+        held = self._state.held
+        for done, record in enumerate(held):
+            if doubt := self._read(record, may_wait):
+                if must and not may_wait:
+                    raise InputError(f"line {record.line}: {doubt}")
+                del held[:done]
+                return
+        held.clear()
+
+    def _settle(self, final: bool) -> None:
+        state = self._state
+        if state.sample:
+            if guess := self._sniffer.best_guess([text for _, text in state.sample]):
+                self._adopt(guess, doubtful=not final)
+            elif final:
+                self._report.skipped += len(state.sample)
+                state.sample = []
+        if final and isinstance(state.layout, Table):
+            for row in state.layout.flush():
+                self._parse(state.line, row)
+        elif final and isinstance(state.layout, JsonLines):
+            for first, text in state.layout.flush():
+                self._parse(first, text)
+        self._release(may_wait=False)
+
+    def detected(self) -> dict[str, str]:
+        layout = self._state.layout
+        if layout is None or not self._reader.extractor.series:
+            return {}
+        if isinstance(layout, Table):
+            name = table.DELIMITER_NAMES.get(layout.delimiter, "table")
+            name += "" if layout.has_header else ", no header"
+        else:
+            name = layout.name if isinstance(layout, TextLines) else "JSON"
+        return {"format": name, "encoding": self._state.lines.describe()} | self._reader.detected()
+
+    def snapshot(self) -> bytes:
+        reader = self._reader
+        parts = self._state, reader.interpreter.conventions, reader.extractor.memory
+        return msgspec.msgpack.encode(parts)
+
+    def restore(self, snapshot: Any, series: Container[str]) -> None:
+        self._state, conventions, memory = msgspec.msgpack.decode(
+            snapshot, type=tuple[_State, Conventions, Memory]
+        )
+        self._reader.restore(conventions, memory, series)
+        self._resumed = self._state.layout is not None or self._state.fallback is not None

@@ -1,0 +1,93 @@
+"""What the name of a field suggests about it."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# In order of preference.
+_TIME_NAMES = (
+    "time timestamp datetime ts tst timeutc utctime utc timestamputc unixtime epoch unixtimestamp "
+    "unix epochtime localtime measuredat observedat recordedat lastseen lastchanged lastupdated "
+    "receivedat createdat updatedat date zeit zeitstempel zeitpunkt datum datumuhrzeit uhrzeit "
+    "fecha fechahora hora heure horodatage tijd elapsed elapsedtime millis micros"
+).split()
+_TIME_RANKS = {name: rank for rank, name in enumerate(_TIME_NAMES)}
+_SECONDS_IN = {
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hours"), 3600.0),
+}
+_IDENTITY_WORDS = frozenset(
+    "id uid uuid eui mac addr address serial sn imei mmsi icao rom device sensor node entity "
+    "station host topic tag name model channel location room site machine meter".split()
+)
+_CODE_WORDS = frozenset("version firmware fw ver ssid code payload data key hash".split())
+_NOT_NOW_WORDS = frozenset(
+    "boot start startup started since installed install expires expiry sunrise sunset next "
+    "reset build calibrated calibration manufactured first".split()
+)
+
+
+@lru_cache(maxsize=4096)
+def clean(name: str) -> str:
+    """One spelling for names that look the same."""
+    text = unicodedata.normalize("NFC", name.encode(errors="replace").decode())
+    return re.sub("[\xa0\u202f]", " ", text).strip("\0\u200b").strip()
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name[:200]))
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
+
+
+def _leaf(path: str) -> str:
+    return re.split(r"\.(?=[^\W\d])", path)[-1]
+
+
+@lru_cache(maxsize=4096)
+def time_rank(path: str) -> int | None:
+    """Lower is a likelier name for the time of a record. None is no such name."""
+    parts = words(re.split(r"[(\[（,]", _leaf(path))[0])
+    if len(parts) > 1 and parts[-1] in _SECONDS_IN:
+        parts = ("time",) if parts[:-1] == ("t",) else parts[:-1]
+    if parts == ("t",) and words(path)[-1] in _SECONDS_IN:
+        parts = ("time",)
+    return _TIME_RANKS.get("".join(parts))
+
+
+def hints_at_time(path: str) -> bool:
+    """Whether an epoch-sized number or a date in this field is likely the record's time."""
+    parts = words(_leaf(path))
+    timely = {"t", "dt", "at", "ts", "time", "timestamp", "date", "datetime", "epoch"}
+    return bool(timely.intersection(parts)) and not is_another_moment(path)
+
+
+def is_another_moment(path: str) -> bool:
+    return bool(_NOT_NOW_WORDS.intersection(words(_leaf(path))))
+
+
+def has_time_unit(path: str) -> bool:
+    return (words(path) or ("",))[-1] in _SECONDS_IN
+
+
+def seconds_per_unit(path: str) -> float:
+    return _SECONDS_IN.get((words(path) or ("",))[-1], 1.0)
+
+
+@lru_cache(maxsize=4096)
+def is_identity(path: str) -> bool:
+    parts = words(_leaf(path))
+    return bool(parts) and (parts[-1] in _IDENTITY_WORDS or parts[0] == "serial")
+
+
+@lru_cache(maxsize=4096)
+def is_code(path: str) -> bool:
+    """Whether digits in quotes are an identifier here, not a measurement."""
+    parts = words(_leaf(path))
+    return is_identity(path) or (bool(parts) and parts[-1] in _CODE_WORDS)

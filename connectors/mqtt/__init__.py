@@ -1,0 +1,1 @@
+"""MQTT, on aiomqtt: a source that loses nothing, and a sink."""

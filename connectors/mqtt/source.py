@@ -1,0 +1,200 @@
+"""The MQTT source. With a state file, a message is acknowledged only once it is on disk."""
+
+from __future__ import annotations
+
+import asyncio
+import re
+import secrets
+import time
+from collections import deque
+from collections.abc import AsyncIterator, Container, Iterator
+from typing import Any
+
+import msgspec
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from streamkf.connectors.formats.extract import Memory
+from streamkf.connectors.formats.interpret import Conventions
+from streamkf.connectors.formats.messages import read_message
+from streamkf.connectors.formats.reader import RecordReader
+from streamkf.connectors.mqtt import topics
+from streamkf.connectors.mqtt.address import parse_address
+from streamkf.connectors.mqtt.inbox import REMEMBERED, Inbox, Message
+from streamkf.connectors.mqtt.link import Connection, Link, Session
+from streamkf.stream import InputError, Journal, Reading, ReadOptions, Source
+
+_SESSION_SECONDS = 120  # without a state file: enough to ride out a broken link
+_STORED_SESSION_SECONDS = 30 * 86_400
+# Events and discovery messages are known by their form, whichever process or prefix they are from.
+_OWN_OUTPUT = re.compile(rb'\{"type":"(?:estimate|jump|stale)","key":|\{"unique_id":"streamkf_')
+
+
+class _Position(msgspec.Struct):
+    client_id: str
+    entry: int = 0  # the last of the journal to have been filtered
+    subscriptions: list[str] = []
+    conventions: Conventions | None = None
+    memory: Memory | None = None
+
+
+class MqttSource(Source):
+    live = True
+
+    def __init__(self, url: str, options: ReadOptions) -> None:
+        super().__init__(options)
+        self._address = parse_address(url)
+        wanted = [topic for topic in (self._address.topic, *self._address.options.topic) if topic]
+        self._filters = topics.essential_filters(wanted or ["#"])
+        self._reader = RecordReader(options, self.report, live=True)
+        self._inbox = Inbox(self.report)
+        self._position = _Position(
+            self._address.options.client_id or f"streamkf{secrets.token_hex(7)}"
+        )
+        self._journal: Journal | None = None
+        self._stored_series: Container[str] = ()
+        self._kept_entries: deque[tuple[int, int]] = deque()
+        self._kept_messages = 0
+        self._failure: InputError | None = None
+
+    def detected(self) -> dict[str, str]:
+        found = self._reader.detected()
+        time_field = "arrival" if found["time"] == "none" else found["time"]
+        return {"format": "MQTT messages"} | found | {"time": time_field}
+
+    def position(self) -> Any:
+        if self._failure:
+            raise self._failure
+        self._position.conventions = self._reader.interpreter.conventions
+        self._position.memory = self._reader.extractor.memory
+        return self._position
+
+    def resume(self, position: Any, series: Container[str], journal: Journal) -> None:
+        self._journal, self._stored_series = journal, series
+        if position is not None:
+            stored = self._position = msgspec.convert(position, _Position)
+            stored.client_id = self._address.options.client_id or stored.client_id
+            if stored.conventions and stored.memory:
+                self._reader.restore(stored.conventions, stored.memory, series)
+
+    async def __aiter__(self) -> AsyncIterator[list[Reading]]:
+        for readings in self._replay():
+            yield readings
+            self._raise_failure()
+        expiry = _STORED_SESSION_SECONDS if self._journal else _SESSION_SECONDS
+        session = Session(self._position.client_id, expiry, on_message=self._receive)
+        connection = Connection(self._address, session, self.report, self._subscribe, InputError)
+        try:
+            keeper = await connection.start()
+            keeper.add_done_callback(lambda _: self._inbox.arrived.set())
+            self.report.note(f"subscribed to {', '.join(self._filters)} at {self._address}")
+            while await self._inbox.arrived.wait() and not keeper.done():
+                messages, numbers = self._inbox.take()
+                if messages and self._journal:
+                    self._keep(self._journal.append(msgspec.msgpack.encode(messages)), messages)
+                for link, packet_numbers in numbers.items():
+                    link.acknowledge(packet_numbers)
+                yield self._decode(messages)
+                self._raise_failure()
+                await self._let_more_arrive()
+            await keeper
+        finally:
+            await connection.close()
+
+    async def _let_more_arrive(self) -> None:
+        """The client reads one packet a turn of the loop. Under load, gather them into batches."""
+        for _ in range(500):
+            before = len(self._inbox)
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)
+            if len(self._inbox) == before:
+                return
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def _replay(self) -> Iterator[list[Reading]]:
+        """What was acknowledged after the last checkpoint."""
+        number, filtered = 0, self._position.entry
+        while self._journal and (found := self._journal.read(after=number)):
+            number, messages = found[0], msgspec.msgpack.decode(found[1], type=list[Message])
+            self._inbox.remember(messages)
+            self._keep(number, messages)
+            if number > filtered:
+                yield self._decode(messages)
+
+    def _keep(self, entry: int, messages: list[Message]) -> None:
+        """The journal keeps its last messages, by which a restart recognises redeliveries."""
+        assert self._journal
+        self._position.entry = max(self._position.entry, entry)
+        self._kept_entries.append((entry, len(messages)))
+        self._kept_messages += len(messages)
+        while self._kept_messages - self._kept_entries[0][1] >= REMEMBERED:
+            self._journal.released, count = self._kept_entries.popleft()
+            self._kept_messages -= count
+
+    async def _subscribe(self, link: Link) -> None:
+        subscribed = self._position.subscriptions
+        if subscribed and not link.resumed:
+            self.report.note(
+                "warning: the broker did not keep this client's session, so anything published "
+                "since the connection ended is lost"
+            )
+        if link.resumed and (unwanted := sorted(set(subscribed) - set(self._filters))):
+            await link.client.unsubscribe(unwanted)
+        self._position.subscriptions = self._filters
+        for number, topic in enumerate(self._filters, 1):
+            if link.version5:
+                properties = Properties(PacketTypes.SUBSCRIBE)  # type: ignore[no-untyped-call]
+                if len(self._filters) > 1:
+                    properties.SubscriptionIdentifier = number
+                options = SubscribeOptions(
+                    1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB
+                )
+                answers = await link.client.subscribe(topic, options=options, properties=properties)
+            else:
+                answers = await link.client.subscribe(topic, qos=1)
+            if getattr(answers[0], "is_failure", False):
+                raise InputError(f"the broker at {self._address} refused {topic}: {answers[0]}")
+
+    def _receive(self, link: Link, packet: MQTTMessage) -> None:
+        number, payload = packet.mid if packet.qos else 0, packet.payload
+        message = None
+        if not _OWN_OUTPUT.match(payload) and (
+            len(self._filters) == 1 or self._is_first_copy(packet)
+        ):
+            kept = payload if len(payload) <= self.options.max_record_bytes else None
+            message = Message(packet.topic, kept, time.time(), number, bool(packet.retain))
+        self._inbox.put(link, number, message)
+
+    def _is_first_copy(self, packet: MQTTMessage) -> bool:
+        """A broker may send a message once for each subscription that it matches."""
+        numbers = getattr(packet.properties, "SubscriptionIdentifier", None)
+        matching = (
+            n for n, topic in enumerate(self._filters, 1) if topics.covers(topic, packet.topic)
+        )
+        first = next(matching, None)
+        return not numbers or first is None or first in numbers or sum(1 for _ in matching) == 0
+
+    def _decode(self, messages: list[Message]) -> list[Reading]:
+        readings: list[Reading] = []
+        try:
+            for message in messages:
+                self._decode_one(message, readings)
+        except InputError as error:
+            self._failure = error
+        return readings
+
+    def _decode_one(self, message: Message, readings: list[Reading]) -> None:
+        """Subscribing brings each topic's retained message, which is news only for a new series."""
+        series, start = self._reader.extractor.series, len(readings)
+        known = len(series)
+        read_message(self._reader, message.topic, message.payload, message.arrival, readings)
+        if message.retained:
+            is_news = len(series) > known and readings[-1].key not in self._stored_series
+            if not is_news:
+                self.report.repeated += len(readings) - start
+                del readings[start:]

@@ -1,0 +1,186 @@
+"""Reads a log's bytes once each, in order, through renaming and truncation."""
+
+from __future__ import annotations
+
+import gzip
+import os
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, cast
+
+import msgspec
+
+from streamkf.stream.report import Report
+
+CHUNK = 1 << 16
+_FINGERPRINT = 512
+_GZIP = b"\x1f\x8b\x08"
+
+
+class Cursor(msgspec.Struct):
+    """A place in a file that is known by its content, since its name and inode may change."""
+
+    inode: str = ""
+    offset: int = 0
+    first: bytes = b""  # how the file begins
+    last: bytes = b""  # the bytes before `offset`
+
+
+class NextFile:
+    """What `Tail.read` returns between two files."""
+
+
+def _open(path: Path) -> IO[bytes]:
+    with path.open("rb") as file:
+        compressed = file.read(len(_GZIP)) == _GZIP
+    return cast(IO[bytes], gzip.open(path)) if compressed else path.open("rb", buffering=0)
+
+
+def _read_at(file: IO[bytes], offset: int, size: int) -> bytes:
+    file.seek(offset)
+    return file.read(size)
+
+
+def _inode(file: IO[bytes]) -> str:
+    return str(os.fstat(file.fileno()).st_ino)
+
+
+class Tail:
+    def __init__(self, path: Path, report: Report, cursor: Cursor | None = None) -> None:
+        self._path, self._report = path, report
+        self.cursor = cursor or Cursor()
+        self._file: IO[bytes] | None = None
+        self._generation = re.compile(
+            rf"(?:{re.escape(path.name)}[._-](\d[\d_.T-]*|old)"
+            rf"|{re.escape(path.stem)}[._-](\d[\d_.T-]*){re.escape(path.suffix)})(?:\.gz)?"
+        )
+        if cursor is None:
+            with suppress(FileNotFoundError):
+                self._begin(_open(path))
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+        self._file = None
+
+    def progress(self) -> float | None:
+        if not self._file:
+            return None
+        descriptor = self._file.fileno()
+        return min(os.lseek(descriptor, 0, os.SEEK_CUR) / max(os.fstat(descriptor).st_size, 1), 1)
+
+    def read(self) -> bytes | NextFile:
+        """The next bytes, or none if there are no more for now."""
+        data = self._read_on() if self._file else None
+        if data is None:
+            return self._recover()
+        if not data and (successor := self._successor()):
+            # The writer has moved on, so one more look at the old file sees all that it got.
+            if data := self._read_on():
+                successor.close()
+                return data
+            self._begin(successor)
+            return NextFile()
+        return data
+
+    def _begin(self, file: IO[bytes]) -> None:
+        self.close()
+        self._file = file
+        self.cursor = Cursor(_inode(file), 0, _read_at(file, 0, _FINGERPRINT))
+
+    def _holds_cursor(self, file: IO[bytes]) -> bool:
+        cursor = self.cursor
+        return (
+            _read_at(file, 0, len(cursor.first)) == cursor.first
+            and _read_at(file, cursor.offset - len(cursor.last), len(cursor.last)) == cursor.last
+        )
+
+    def _read_on(self) -> bytes | None:
+        """None if the file no longer has what was read from it."""
+        assert self._file
+        cursor = self.cursor
+        data = _read_at(self._file, cursor.offset, CHUNK)
+        if not isinstance(self._file, gzip.GzipFile) and not self._holds_cursor(self._file):
+            return None
+        cursor.first += data[
+            len(cursor.first) - cursor.offset : max(_FINGERPRINT - cursor.offset, 0)
+        ]
+        cursor.last = (cursor.last + data)[-_FINGERPRINT:]
+        cursor.offset += len(data)
+        # A writer that does not append leaves a hole of zeros when its file is truncated.
+        if not cursor.first.strip(b"\0") and data and not cursor.last[: -len(data)].strip(b"\0"):
+            return data.lstrip(b"\0") or b"\r"
+        return data
+
+    def _recover(self) -> bytes | NextFile:
+        """Find the cursor's file under its present name, or else start on the new one."""
+        self.close()
+        if self.cursor.inode:
+            for path in self._candidates():
+                with suppress(OSError, EOFError):
+                    self._file = _open(path)
+                    same = self.cursor.first or _inode(self._file) == self.cursor.inode
+                    if same and self._holds_cursor(self._file):
+                        self.cursor.inode = _inode(self._file)
+                        return self.read()
+                self.close()
+        try:
+            file = _open(self._path)
+        except FileNotFoundError:
+            return b""
+        if self.cursor.offset:
+            self._report.note(
+                f"{self._path} was truncated or replaced, and no copy of it is beside it: "
+                "reading the new one from its start"
+            )
+        self._begin(file)
+        return NextFile()
+
+    def _candidates(self) -> Iterator[Path]:
+        entries = self._neighbours()
+        yield from (path for path, status in entries if str(status.st_ino) == self.cursor.inode)
+        yield self._path
+        entries.sort(key=lambda entry: -entry[1].st_mtime_ns)
+        yield from (path for path, _ in entries if path.name.startswith(self._path.stem))
+
+    def _neighbours(self) -> list[tuple[Path, os.stat_result]]:
+        entries = []
+        with suppress(OSError):
+            for path in self._path.parent.iterdir():
+                with suppress(OSError):
+                    if path.is_file():
+                        entries.append((path, path.stat()))
+        return entries
+
+    def _successor(self) -> IO[bytes] | None:
+        """The file that was written after this one, once it has something in it."""
+        assert self._file
+        current = os.fstat(self._file.fileno())
+        with suppress(FileNotFoundError):
+            if os.path.samestat(current, self._path.stat()):
+                return None
+        for path in [*self._later_generations(current), self._path]:
+            with suppress(FileNotFoundError):
+                file = _open(path)
+                is_copy = path != self._path and self.cursor.offset and self._holds_cursor(file)
+                if _read_at(file, 0, 1) and not is_copy:
+                    return file
+                file.close()
+        return None
+
+    def _later_generations(self, current: os.stat_result) -> list[Path]:
+        """Logs that were begun and rotated away while this one was still unfinished."""
+        generations = []
+        own_age: tuple[int, float] = current.st_mtime_ns, float("inf")
+        for path, status in self._neighbours():
+            if found := self._generation.fullmatch(path.name):
+                number = int(re.sub(r"\D", "", found[1] or found[2]) or 0)
+                # Small numbers count back from the present; large ones are dates.
+                age = status.st_mtime_ns, -number if number < 1000 else number
+                if os.path.samestat(status, current):
+                    own_age = age
+                else:
+                    generations.append((age, path))
+        return [path for age, path in sorted(generations) if age > own_age]

@@ -1,0 +1,161 @@
+"""For people: a live view of the series with jumps listed above it, and a progress bar."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from streamkf.stream import EstimateEvent, Event, JumpEvent, Sink, Source, StaleEvent
+from streamkf.stream.report import printable
+from streamkf.stream.timeline import show_time
+
+_REFRESH_SECONDS = 0.1
+_BARS = "▁▂▃▄▅▆▇█"
+_SPARK_WIDTH = 16
+_MOST_ROWS = 40
+
+
+class _LiveSink(Sink):
+    """Redraws on a timer, so that its cost does not grow with the rate of readings."""
+
+    def __init__(self, console: Console, transient: bool) -> None:
+        self._live = Live(
+            console=console, auto_refresh=False, transient=transient, redirect_stdout=False
+        )
+        self._running = True
+
+    async def open(self, source: Source, position: Any) -> None:
+        self._source = source
+        self._live.start()
+        self._timer = asyncio.create_task(self._redraw_often())
+
+    async def _redraw_often(self) -> None:
+        while True:
+            await asyncio.sleep(_REFRESH_SECONDS)
+            self._live.update(self._picture(), refresh=True)
+
+    def _picture(self) -> RenderableType:
+        share = self._source.progress() if self._running else None
+        if share is None:
+            return Group()
+        grid = Table.grid(padding=(0, 1))
+        readings = self._source.report.readings
+        grid.add_row(ProgressBar(1.0, share, width=40), f"{share:.0%}", f"{readings:,} readings")
+        return grid
+
+    async def close(self) -> None:
+        self._timer.cancel()
+        self._running = False
+        self._live.update(self._picture())
+        self._live.stop()
+        if not self._live.console.is_terminal:
+            self._live.console.line()
+
+
+class ProgressSink(_LiveSink):
+    """Only the bar, on standard error, for when the events go elsewhere."""
+
+    def __init__(self) -> None:
+        super().__init__(Console(stderr=True), transient=True)
+
+    async def write(self, events: Sequence[Event]) -> None:
+        pass
+
+
+class _Row:
+    def __init__(self, latest: EstimateEvent) -> None:
+        self.latest, self.jumps, self.stale = latest, 0, False
+        self.means: deque[Any] = deque(maxlen=4 * _SPARK_WIDTH)
+
+
+class TerminalSink(_LiveSink):
+    def __init__(self, url: str = "terminal:") -> None:
+        super().__init__(Console(highlight=False), transient=False)
+        self._rows: dict[str, _Row] = {}
+
+    async def write(self, events: Sequence[Event]) -> None:
+        for event in events:
+            row = self._rows.get(event.key)
+            if not isinstance(event, EstimateEvent):
+                self._live.console.print(describe(event), soft_wrap=True)
+                if row:
+                    row.jumps += isinstance(event, JumpEvent)
+                    row.stale = isinstance(event, StaleEvent)
+            elif row or len(self._rows) < _MOST_ROWS:
+                row = row or self._rows.setdefault(event.key, _Row(event))
+                row.latest, row.stale = event, False
+                row.means.append(event.mean)
+
+    def _picture(self) -> RenderableType:
+        if not self._rows:
+            return Text("waiting for readings" if self._running else "", "dim")
+        table = Table(box=None, header_style="dim", pad_edge=False)
+        table.add_column("series", overflow="fold")
+        for heading in ("readings", "last", "estimate", "jumps"):
+            table.add_column(heading, justify="right", no_wrap=True)
+        table.add_column("recent", no_wrap=True, overflow="crop")
+        shown = list(self._rows.items())[: max(self._live.console.height - 5, 3)]
+        for key, row in shown:
+            event = row.latest
+            table.add_row(
+                Text(printable(key)),
+                f"{event.index + 1:,}",
+                Text("stale", "red")
+                if row.stale
+                else Text(_numbers(event.observed), "yellow" if event.outlier else ""),
+                Text(_estimate(event.mean, event.std), "bold"),
+                str(row.jumps),
+                Text(self._spark(row.means), "cyan"),
+            )
+        hidden = self._source.report.series - len(shown)
+        more = [Text(f"and {hidden:,} more series", "dim")] if hidden > 0 else []
+        return Group(table, *more, super()._picture())
+
+    def _spark(self, means: deque[Any]) -> str:
+        firsts = [mean[0] if isinstance(mean, list) else mean for mean in means][::-4][::-1]
+        values = [value for value in firsts if math.isfinite(value)]
+        if not values or self._live.console.options.ascii_only:
+            return ""
+        low, span = min(values), max(values) - min(values)
+        return "".join(_BARS[round(7 * (value - low) / span) if span else 0] for value in values)
+
+
+def _numbers(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_numbers, value[:3])) + ", ..." * (len(value) > 3)
+    return "missing" if value is None or value != value else f"{value:.6g}"
+
+
+def _estimate(mean: Any, std: Any) -> str:
+    if isinstance(mean, list) or not 1e-6 < std < 1e6:
+        return _numbers(mean)
+    decimals = max(1 - math.floor(math.log10(std)), 0)
+    return f"{mean:.{decimals}f} ± {std:.{decimals}f}"
+
+
+def describe(event: JumpEvent | StaleEvent) -> Text:
+    key = printable(event.key)
+    if isinstance(event, StaleEvent):
+        return Text.assemble(
+            ("stale ", "bold red"), f"{key}: silent for {event.silent_seconds:.0f} s"
+        )
+    place = f"reading {event.index:,}"
+    if event.time is not None:
+        place += f", {show_time(event.time)}" if event.time > 1e8 else f", time {event.time:g}"
+    what = f"{event.kind} of {printable(', '.join(event.fields))}" if event.fields else event.kind
+    digits = 4
+    while digits < 15 and f"{event.before:.{digits - 1}g}" == f"{event.after:.{digits - 1}g}":
+        digits += 1
+    return Text.assemble(
+        ("jump ", "bold magenta"),
+        f"{key}: {what} {event.before:.{digits}g} -> {event.after:.{digits}g} at {place}",
+    )

@@ -1,0 +1,3 @@
+from streamkf.cli import main
+
+main()

@@ -1,0 +1,89 @@
+"""streamkf inspect"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from streamkf.cli.reading import takes_source
+
+if TYPE_CHECKING:
+    from streamkf.stream import Reading, Source
+
+EXAMPLES = """\b
+Examples:
+  streamkf inspect readings.csv
+  streamkf inspect readings.csv --key device --dayfirst
+  streamkf inspect 'mqtt://localhost/#' --seconds 60
+"""
+
+_RECORDS = 5000
+_SERIES_SHOWN = 100
+_VALUES_SHOWN = 5
+_FLAGS = {
+    "format": "--delimiter",
+    "encoding": "--encoding",
+    "time": "--time, --no-time, --timezone",
+    "dates": "--dayfirst, --monthfirst",
+    "decimal mark": "--decimal",
+    "keys": "--key",
+    "series": "--field, --joint, --missing",
+}
+
+
+@takes_source
+def inspect(
+    source: Source,
+    seconds: Annotated[
+        float, Option(min=0, metavar="S", help="How long to watch a live feed.")
+    ] = 5,
+) -> None:
+    """Show how a source would be read, and the flags that would change it."""
+    import asyncio
+
+    from streamkf.stream import InputError
+    from streamkf.stream.report import printable
+
+    series = asyncio.run(_sample(source, seconds))
+    if not series:
+        raise InputError(f"no reading came in {seconds:g} seconds: wait longer with --seconds")
+    found = source.detected()
+    found["keys"] = ", ".join(source.options.keys) or "none"
+    found["series"] = f"{len(series):,} in the first {source.report.records:,} records"
+    width = min(max(map(len, found.values())), 40)
+    for name, text in found.items():
+        flags = f"  (change with {_FLAGS[name]})" if name in _FLAGS else ""
+        print(printable(f"{name:<13}{text:<{width}}{flags}"))
+    print()
+    width = min(max(map(len, series)), 50)
+    for key, readings in list(series.items())[:_SERIES_SHOWN]:
+        print(printable(f"{key:<{width}}  {_first_values(readings)}"))
+    if len(series) > _SERIES_SHOWN:
+        print(f"and {len(series) - _SERIES_SHOWN:,} more")
+
+
+async def _sample(source: Source, seconds: float) -> dict[str, list[Reading]]:
+    import asyncio
+    from contextlib import suppress
+
+    series: dict[str, list[Reading]] = {}
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds if source.live else None):
+            async for batch in source:
+                for reading in batch:
+                    if len(first := series.setdefault(reading.key, [])) < _VALUES_SHOWN:
+                        first.append(reading)
+                if series and source.report.records >= _RECORDS:
+                    break
+    return series
+
+
+def _first_values(readings: list[Reading]) -> str:
+    from streamkf.stream.timeline import show_time
+
+    values = ", ".join(
+        "missing" if r.value is None or r.value != r.value else str(r.value) for r in readings
+    )
+    time = readings[0].time
+    return values if time is None else f"{values}  (from {show_time(time)})"

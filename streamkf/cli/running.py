@@ -1,0 +1,55 @@
+"""Runs a pipeline as a process should: signals end it cleanly, and it accounts for itself."""
+
+from __future__ import annotations
+
+import asyncio
+import signal
+from collections.abc import Sequence
+from contextlib import suppress
+
+import typer
+
+from streamkf.cli.messages import INTERRUPTED, say
+from streamkf.stream import Event, Pipeline, Sink, Source
+
+_GRACE_SECONDS = 5
+
+
+class DetectionNote(Sink):
+    """Says what was detected about the input, when its first readings are through."""
+
+    def __init__(self, source: Source) -> None:
+        self._source: Source | None = source
+
+    async def write(self, events: Sequence[Event]) -> None:
+        if self._source and (found := self._source.detected()):
+            self._source.report.note("; ".join(f"{name}: {text}" for name, text in found.items()))
+        self._source = None
+
+
+def run_to_end(pipeline: Pipeline) -> None:
+    """A first Ctrl-C or SIGTERM lets the pipeline finish what it has read. A second does not."""
+    signals = 0
+
+    async def supervise() -> None:
+        loop, task = asyncio.get_running_loop(), asyncio.create_task(pipeline.run())
+
+        def interrupt() -> None:
+            nonlocal signals
+            signals += 1
+            pipeline.stop()
+            loop.call_later(_GRACE_SECONDS if signals == 1 else 0, task.cancel)
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            try:
+                loop.add_signal_handler(number, interrupt)
+            except NotImplementedError:  # Windows
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(interrupt))
+        with suppress(asyncio.CancelledError):
+            await task
+
+    asyncio.run(supervise())
+    say(pipeline.report.summary())
+    # Being stopped is the normal end of a live feed, but leaves a recording unfinished.
+    if signals and not pipeline.source.live:
+        raise typer.Exit(INTERRUPTED)

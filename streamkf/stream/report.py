@@ -1,0 +1,57 @@
+"""The account of a run: nothing is dropped without being counted here."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_MOST_SUBJECTS = 10_000
+
+
+def printable(text: str) -> str:
+    """`text` with its control characters spelt out, so that it cannot drive a terminal."""
+    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+
+
+def _log(message: str) -> None:
+    logging.getLogger("streamkf").info(message)
+
+
+@dataclass
+class Report:
+    """Counts for one run. Notes go to `on_note`: by default the "streamkf" logger, as INFO."""
+
+    records: int = 0  # rows, lines and messages read
+    skipped: int = 0  # titles, comments, headers and banners
+    unreadable: int = 0  # records
+    dropped: int = 0  # messages that a flood left no room for
+    readings: int = 0  # filtered, missing and late ones included
+    missing: int = 0
+    late: int = 0
+    repeated: int = 0  # not filtered
+    series: int = 0
+    jumps: int = 0
+    stale: int = 0
+    latest_time: float | None = None
+    on_note: Callable[[str], None] = field(default=_log, repr=False)
+    _subjects: set[Hashable] = field(default_factory=set, repr=False)
+
+    def note(self, message: str, once: Hashable = None) -> None:
+        """Tell the user something. With `once`, only the first note on that subject is told."""
+        if once is not None:
+            if once in self._subjects or len(self._subjects) >= _MOST_SUBJECTS:
+                return
+            self._subjects.add(once)
+        self.on_note(printable(message))
+
+    def summary(self) -> str:
+        counts = ("missing", "repeated", "late", "unreadable", "skipped", "dropped", "stale")
+        shown = [name for name in counts if name in counts[:4] or getattr(self, name)]
+        return (
+            f"{self.records:,} records read, {self.readings:,} readings in {self.series:,} series, "
+            f"{self.jumps:,} jump{'s' * (self.jumps != 1)}; "
+            + ", ".join(f"{getattr(self, name):,} {name}" for name in shown)
+        )

@@ -1,0 +1,130 @@
+import pytest
+
+from streamkf import InputError
+from support.decoding import decode, times, values
+
+T0 = 1773468000.0  # 2026-03-14 06:00 UTC
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    [
+        ("1.002,5", 1002.5),
+        ("1,002.5", 1002.5),
+        ("1 002,5", 1002.5),
+        ("1'002.5", 1002.5),
+        ("1.002.003", 1002003),
+        ("0,125", 0.125),
+        ("1,5E-3", 0.0015),
+        ("(12.5)", -12.5),
+        ("12.5-", -12.5),
+        ("+.5", 0.5),
+        ("$5", 5),
+        ("１２", 12),
+        ("1_000", None),
+        ("1e999", None),
+        ("0x1F", None),
+        ("10.0.0.1", None),
+        ("#DIV/0!", None),
+    ],
+)
+def test_spellings_of_numbers(text, number):
+    assert values(f"a;b\n1;1\n{text};1\n")["a"] == [1, number]
+
+
+def test_a_later_number_settles_the_decimal_mark():
+    assert values("a;b\n1.002;1\n998,5;1\n")["a"] == [1002, 998.5]
+    assert values("a;b\n1.002;1\n998.5;1\n")["a"] == [1.002, 998.5]
+
+
+def test_an_unsettled_mark_is_never_silent():
+    with pytest.raises(InputError, match=r"ambiguous.*--decimal"):
+        decode('a,b\n"1,002",1\n')
+    assert values('a,b\n"1,002",1\n', decimal=".")["a"] == [1002]
+    series, _, notes = decode("a;b\n1,002;1\n")
+    assert series["a"] == [(None, 1.002)]
+    assert "--decimal" in notes[0]
+
+
+def test_an_assumption_that_proves_wrong_is_an_error():
+    with pytest.raises(InputError, match="--decimal"):
+        decode("a;b\n" + "1.002;1\n" * 2000 + "998,5;1\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2026-03-14T06:00:00Z",
+        "2026-03-14t06:00:00.000000000z",
+        "2026-03-14 11:30:00+05:30",
+        "2026-03-14 07:00:00 +0100",
+        "2026-03-14 07:00:00 CET",
+        "2026-03-14 07:00:00 GMT+1",
+        "2026/03/14 6:00",
+        "14.03.2026 06:00",
+        "14/03/26 06:00:00",
+        "3/14/2026 6:00 AM",
+        "3/13/2026 11:00:00 p.m. PDT",
+        "14 Mar 2026 06:00",
+        "March 14, 2026 6:00 am",
+        "14-Mar-26 06:00",
+        "Sat, 14 Mar 2026 07:00:00 +0100",
+        "Sat Mar 14 07:00:00 CET 2026",
+        "Sat Mar 14 2026 07:00:00 GMT+0100 (Central European Time)",
+        "14/Mar/2026:06:00:00 +0000",
+        "20260314060000",
+        "20260314T060000Z",
+        "1773468000",
+        "1773468000000",
+        "1773468000000000",
+        "1773468000000000000",
+    ],
+)
+def test_spellings_of_times(text):
+    assert times(f"when;v\n{text};1\n", time="when") == [T0]
+    assert times(f'{{"timestamp":"{text}","v":1}}\n') == [T0]
+
+
+def test_twelve_hour_clocks():
+    assert times("time,v\n3/14/26 12:00 AM,1\n3/14/26 12:00 PM,1\n") == [T0 - 21600, T0 + 21600]
+
+
+def test_ambiguous_dates_are_never_guessed():
+    text = "time,v\n03/04/2026,1\n"
+    with pytest.raises(InputError, match=r"ambiguous.*--dayfirst.*--monthfirst"):
+        decode(text)
+    [april], [march] = times(text, dayfirst=True), times(text, dayfirst=False)
+    assert april - march == 30 * 86400
+    assert times(text + "04/04/2026,1\n03/14/2026,1\n")[0] == march
+    assert times(text + "14/04/2026,1\n")[0] == april
+
+
+def test_zones():
+    assert times("time,v\n2026-03-14 07:00,1\n", timezone="Europe/Berlin") == [T0]
+    assert times("time,v\n2026-03-14 06:00Z,1\n", timezone="Europe/Berlin") == [T0]
+    assert times('"Date Time, GMT-05:00",v\n2026-03-14 01:00,1\n') == [T0]
+    with pytest.raises(InputError, match="--timezone"):
+        decode("time,v\n2026-03-14 07:00 IST,1\n")
+    with pytest.raises(InputError, match="unknown --timezone"):
+        decode("1\n", timezone="Mars/Olympus")
+
+
+@pytest.mark.parametrize("clock", ["1:00 2:00 2:00 3:00", "1:30 2:00 2:30 2:00 2:30 3:00"])
+def test_the_hour_that_comes_twice(clock):
+    rows = "".join(f"2026-10-25 {time},1\n" for time in clock.split())
+    found = times("time,v\n" + rows, timezone="Europe/Berlin")
+    assert len({later - earlier for earlier, later in zip(found, found[1:], strict=False)}) == 1
+
+
+def test_relative_times():
+    assert times("time,v\n23:59:59,1\n00:00:01,1\n") == [86399, 86401]
+    assert times("Time (ms),v\n0,1\n250,1\n") == [0, 0.25]
+    assert times("time,v\n2.5,1\n", no_time=True) == [None]
+
+
+def test_spreadsheet_day_numbers():
+    assert times("date,v\n46095.25,1\n") == [T0]
+    assert times("timestamp,v\n46095.2604166667,1\n") == [T0 + 900]
+    series, _, notes = decode("timestamp,v\n46095,1\n")
+    assert series["v"] == [(46095, 1)]
+    assert "seconds" in notes[0]

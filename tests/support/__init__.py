@@ -1,0 +1,1 @@
+"""Independent references and real servers, shared by the tests."""
