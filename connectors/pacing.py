@@ -6,6 +6,7 @@ import asyncio
 import time
 from collections.abc import AsyncIterator
 
+START_OF_2026 = 1_767_225_600.0  # when a simulation at full speed begins
 _LARGEST_BATCH = 1024
 
 

@@ -10,14 +10,13 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from streamkf.connectors.pacing import due_steps
+from streamkf.connectors.pacing import START_OF_2026, due_steps
 from streamkf.connectors.urls import simulator_options
 from streamkf.stream import Journal, Reading, ReadOptions, Source
 
 _NonNegative = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
 _Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 _READINGS_A_DAY = 1440
-_START_OF_2026 = 1_767_225_600.0
 
 
 class SensorOptions(msgspec.Struct, frozen=True):
@@ -66,7 +65,7 @@ class SensorSource(Source):
     async def __aiter__(self) -> AsyncIterator[list[Reading]]:
         sensor = self._sensor
         interval = 1 / sensor.rate if self.live else 60.0
-        start = time.time() - self._next * interval if self.live else _START_OF_2026
+        start = time.time() - self._next * interval if self.live else START_OF_2026
         async for steps in due_steps(self._next, sensor.count, sensor.rate):
             self._next = steps.stop
             self.report.records += len(steps)

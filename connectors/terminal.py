@@ -14,7 +14,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from streamkf.stream import EstimateEvent, Event, JumpEvent, Sink, Source, StaleEvent
+from streamkf.filters import RadarTracker
+from streamkf.stream import EstimateEvent, Event, JumpEvent, LostEvent, Sink, Source, StaleEvent
 from streamkf.stream.report import printable
 from streamkf.stream.timeline import show_time
 
@@ -85,12 +86,16 @@ class TerminalSink(_LiveSink):
     async def write(self, events: Sequence[Event]) -> None:
         for event in events:
             row = self._rows.get(event.key)
-            if not isinstance(event, EstimateEvent):
-                self._live.console.print(describe(event), soft_wrap=True)
+            if isinstance(event, LostEvent):
+                self._rows.pop(event.key, None)
+            elif isinstance(event, JumpEvent | StaleEvent):
+                self._live.console.print(
+                    describe(event, bool(row and row.latest.position_cov)), soft_wrap=True
+                )
                 if row:
                     row.jumps += isinstance(event, JumpEvent)
                     row.stale = isinstance(event, StaleEvent)
-            elif row or len(self._rows) < _MOST_ROWS:
+            elif isinstance(event, EstimateEvent) and (row or len(self._rows) < _MOST_ROWS):
                 row = row or self._rows.setdefault(event.key, _Row(event))
                 row.latest, row.stale = event, False
                 row.means.append(event.mean)
@@ -142,7 +147,7 @@ def _estimate(mean: Any, std: Any) -> str:
     return f"{mean:.{decimals}f} ± {std:.{decimals}f}"
 
 
-def describe(event: JumpEvent | StaleEvent) -> Text:
+def describe(event: JumpEvent | StaleEvent, tracked: bool) -> Text:
     key = printable(event.key)
     if isinstance(event, StaleEvent):
         return Text.assemble(
@@ -151,6 +156,9 @@ def describe(event: JumpEvent | StaleEvent) -> Text:
     place = f"reading {event.index:,}"
     if event.time is not None:
         place += f", {show_time(event.time)}" if event.time > 1e8 else f", time {event.time:g}"
+    if tracked:
+        before, after = (RadarTracker.regime_names[int(n)] for n in (event.before, event.after))
+        return Text.assemble(("jump ", "bold magenta"), f"{key}: {before} -> {after} at {place}")
     what = f"{event.kind} of {printable(', '.join(event.fields))}" if event.fields else event.kind
     digits = 4
     while digits < 15 and f"{event.before:.{digits - 1}g}" == f"{event.after:.{digits - 1}g}":

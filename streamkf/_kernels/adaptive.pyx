@@ -19,12 +19,19 @@ cdef enum:
 
 cdef double LEAST_SHARE = 0.02
 cdef double LARGEST_MEMORY = 0.999
-cdef double HUGE_READING = 1e100  # its square would overflow the sums
 
 # The first few rho are mostly noise, so they are blended with those of a middling model.
 cdef double NEUTRAL_MEMORY = 0.8
 cdef double NEUTRAL_SHARE = 0.55
 cdef double NEUTRAL_READINGS = 30
+
+# A nearly white feed fits a strong, fast signal as well as a weak, slow one. Prefer the weak.
+cdef double MODEST_SHARE = 0.15
+cdef double MODESTY = 3  # in readings
+
+ctypedef struct Evidence:
+    double rho[LAGS + 1]
+    double modesty
 
 ctypedef struct Fit:
     double a  # lag-one correlation of the signal
@@ -39,9 +46,10 @@ ctypedef struct State:
     double gaussian[8]
 
 
-cdef Fit best_share(const double* rho, double a, double alpha) noexcept nogil:
+cdef Fit best_share(const Evidence* evidence, double a, double alpha) noexcept nogil:
     """Given both memories, the weighted least-squares share is a ratio of two sums."""
-    cdef double signal = 1, noise = 1, cross = 0, square = 0, total = 0, basis, target
+    cdef double signal = 1, noise = 1, total = 0, basis, target
+    cdef double cross = evidence.modesty * MODEST_SHARE, square = evidence.modesty
     cdef Fit fit
     cdef int k
     fit.a = max(-LARGEST_MEMORY, min(a, LARGEST_MEMORY))
@@ -50,7 +58,7 @@ cdef Fit best_share(const double* rho, double a, double alpha) noexcept nogil:
     for k in range(1, LAGS + 1):
         signal *= fit.a
         noise *= fit.alpha
-        basis, target = signal - noise, rho[k] - noise
+        basis, target = signal - noise, evidence.rho[k] - noise
         cross += basis * target * (1.0 / k)
         square += basis * basis * (1.0 / k)
         total += target * target * (1.0 / k)
@@ -63,13 +71,13 @@ cdef inline Fit better(Fit first, Fit second) noexcept nogil:
     return second if second.cost < first.cost else first
 
 
-cdef Fit line_search(const double* rho, Fit fit, double along_a, double along_alpha) noexcept nogil:
+cdef Fit line_search(const Evidence* evidence, Fit fit, double along_a, double along_alpha) noexcept nogil:
     """Move to the bottom of the parabola through `fit` and its two neighbours."""
-    cdef Fit low = best_share(rho, fit.a - along_a, fit.alpha - along_alpha)
-    cdef Fit high = best_share(rho, fit.a + along_a, fit.alpha + along_alpha)
+    cdef Fit low = best_share(evidence, fit.a - along_a, fit.alpha - along_alpha)
+    cdef Fit high = best_share(evidence, fit.a + along_a, fit.alpha + along_alpha)
     cdef double bend = low.cost - 2 * fit.cost + high.cost, fall = low.cost - high.cost
     cdef double reach = max(-8.0, min(fall / (2 * bend), 8.0)) if bend > 0 else copysign(8, fall)
-    cdef Fit bottom = best_share(rho, fit.a + reach * along_a, fit.alpha + reach * along_alpha)
+    cdef Fit bottom = best_share(evidence, fit.a + reach * along_a, fit.alpha + reach * along_alpha)
     return better(better(fit, bottom), better(low, high))
 
 
@@ -77,14 +85,14 @@ cdef inline double probe(long long turn) noexcept nogil:
     return (turn % PROBES + 0.5) * 2 / PROBES - 1
 
 
-cdef Fit search(const double* rho, Fit fit, bint coloured, long long turn) noexcept nogil:
+cdef Fit search(const Evidence* evidence, Fit fit, bint coloured, long long turn) noexcept nogil:
     """Refine the last fit. One far probe a reading, in rotation, escapes a local minimum."""
     fit = better(
-        best_share(rho, fit.a, fit.alpha),
-        best_share(rho, probe(turn), probe(turn // PROBES) if coloured else 0),
+        best_share(evidence, fit.a, fit.alpha),
+        best_share(evidence, probe(turn), probe(turn // PROBES) if coloured else 0),
     )
-    fit = line_search(rho, fit, 0.004, 0)
-    return line_search(rho, fit, 0, 0.004) if coloured else fit
+    fit = line_search(evidence, fit, 0.004, 0)
+    return line_search(evidence, fit, 0, 0.004) if coloured else fit
 
 
 cdef Fit ratio_fit(const double* rho) noexcept nogil:
@@ -123,7 +131,7 @@ cdef class AdaptiveKernel(FilterKernel):
 
     cdef int step(self, const double* y, double t) except -1 nogil:
         cdef State* state = <State*> self.state
-        cdef double reading = y[0] if fabs(y[0]) < HUGE_READING else NAN
+        cdef double reading = self.tamed(y)[0]
         cdef double transition[4]
         cdef double noise[8]
         cdef double scale, before = state.variance
@@ -160,7 +168,8 @@ cdef class AdaptiveKernel(FilterKernel):
 
     cdef void refit(self) noexcept nogil:
         cdef State* state = <State*> self.state
-        cdef double rho[LAGS + 1]
+        cdef Evidence evidence
+        cdef double* rho = evidence.rho
         cdef double neutral = NEUTRAL_SHARE, doubt
         cdef int k
         state.variance = autocorrelations(&state.moments, rho)
@@ -169,10 +178,11 @@ cdef class AdaptiveKernel(FilterKernel):
             # Squared, so that the neutral model's pull vanishes faster than the noise in rho.
             doubt = NEUTRAL_READINGS ** 2 / (NEUTRAL_READINGS ** 2 + state.moments.pairs[k] ** 2)
             rho[k] += doubt * (neutral - rho[k])
+        evidence.modesty = MODESTY / (state.moments.pairs[0] + 10 * NEUTRAL_READINGS)
         if self.method == RATIO:
             state.fit = ratio_fit(rho)
         else:
-            state.fit = search(rho, state.fit, self.method == COLOURED, self.progress.count)
+            state.fit = search(&evidence, state.fit, self.method == COLOURED, self.progress.count)
 
     def _learned(self):
         """Return (rho, mean, variance, a, alpha, share)."""

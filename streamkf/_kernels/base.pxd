@@ -21,6 +21,9 @@ ctypedef struct Progress:
     int64_t time_form
 
 
+cdef double* address(array) except NULL
+
+
 cdef class Estimate:
     cdef int dim_x, dim_y, regime_count
     cdef double* numbers
@@ -34,8 +37,8 @@ cdef class Estimate:
 
 cdef class FilterKernel:
     cdef int dim_x, dim_y, regime_count
-    cdef Py_ssize_t report_size
-    cdef bint busy
+    cdef int hidden  # components of Z before Y; the first dim_x are reported
+    cdef bint busy, hides_regimes
     cdef Progress progress
     cdef object memory, scratch_memory
     cdef double* state
@@ -55,6 +58,7 @@ cdef class FilterKernel:
     cdef allocate(self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch)
     cdef adopt_width(self, Py_ssize_t width)
     cdef int step(self, const double* y, double t) except -1 nogil
+    cdef const double* tamed(self, const double* y) noexcept nogil
     cdef void flag_outlier(self) noexcept nogil
     cdef bytes dump_state(self)
     cdef load_state(self, bytes data)
@@ -63,4 +67,5 @@ cdef class FilterKernel:
     cdef _read(self, y)
     cdef _take_jump(self, double t)
     cdef Estimate _estimate(self)
+    cdef Estimate estimate_with(self, const double* innovation, int width, double loglik)
     cdef int _refuse_if_busy(self) except -1

@@ -16,6 +16,7 @@ from streamkf._kernels.inputs import as_reading, as_readings, as_time, as_times
 cnp.import_array()
 
 cdef double OUTLIER_DEVIATIONS = 4
+cdef double HUGE_READING = 1e100
 cdef Py_ssize_t STEPS_BETWEEN_SIGNAL_CHECKS = 8192
 KIND_NAMES = (None, "level", "slope", "variance", "regime")
 
@@ -120,7 +121,10 @@ def _rebuild_estimate(int dim_x, int dim_y, numbers, loglik, outlier, jump):
     return estimate
 
 
-cdef inline double* address(array) noexcept:
+cdef double* address(array) except NULL:
+    """The data of a contiguous array, which the caller must keep alive."""
+    if not (cnp.PyArray_Check(array) and cnp.PyArray_IS_C_CONTIGUOUS(<cnp.ndarray> array)):
+        raise TypeError("a kernel takes contiguous arrays")
     return <double*> cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
@@ -135,14 +139,16 @@ cdef class FilterKernel:
     """A subclass calls `allocate` and defines `step`. Until then `dim_y` is 0."""
 
     cdef allocate(self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch):
-        """Reserve zeroed doubles: `state` is saved with the filter, `scratch` is not."""
+        """Reserve zeroed doubles: `state` is saved with the filter, `scratch` is not.
+
+        A kernel with more hidden components than it reports sets `hidden` first.
+        """
         self._refuse_if_busy()
         cdef Py_ssize_t report = <Py_ssize_t> dim_x * (dim_x + 1) + dim_y + regime_count
         self.memory, self.scratch_memory = (
-            np.zeros(report + state), np.zeros(dim_x + 2 * dim_y + scratch)
+            np.zeros(report + state), np.zeros(max(self.hidden, dim_x) + 2 * dim_y + scratch)
         )
         self.dim_x, self.dim_y, self.regime_count = dim_x, dim_y, regime_count
-        self.report_size = report
         self.mean = address(self.memory)
         self.cov = self.mean + dim_x
         self.innovation = self.cov + dim_x * dim_x
@@ -150,7 +156,7 @@ cdef class FilterKernel:
         self.state = self.mean + report
         self.reading = address(self.scratch_memory)
         self.order = <int*> (self.reading + dim_y)
-        self.scratch = self.reading + dim_x + 2 * dim_y
+        self.scratch = self.reading + max(self.hidden, dim_x) + 2 * dim_y
 
     cdef adopt_width(self, Py_ssize_t width):
         """Called with the length of the first reading, if `allocate` has not been."""
@@ -160,6 +166,13 @@ cdef class FilterKernel:
         """Take reading number `progress.count`. NaN marks what is missing, in y and in t."""
         with gil:
             raise NotImplementedError
+
+    cdef const double* tamed(self, const double* y) noexcept nogil:
+        """The reading, with NaN for any component so large that its square would overflow."""
+        cdef int j
+        for j in range(self.dim_y):
+            self.reading[j] = y[j] if fabs(y[j]) < HUGE_READING else NAN
+        return self.reading
 
     cdef void flag_outlier(self) noexcept nogil:
         cdef int j
@@ -196,7 +209,7 @@ cdef class FilterKernel:
                 and cnp.PyArray_ISBEHAVED_RO(<cnp.ndarray> y)
             ):
                 return False
-            data, stride = <char*> address(y), cnp.PyArray_STRIDE(<cnp.ndarray> y, 0)
+            data, stride = <char*> cnp.PyArray_DATA(<cnp.ndarray> y), cnp.PyArray_STRIDE(<cnp.ndarray> y, 0)
             for j in range(self.dim_y):
                 self.reading[j] = (<double*> (data + j * stride))[0]
         elif y is None:
@@ -229,8 +242,23 @@ cdef class FilterKernel:
         )
 
     cdef inline Estimate _estimate(self):
-        cdef Estimate estimate = new_estimate(self.dim_x, self.dim_y, self.regime_count, self.mean)
+        cdef Estimate estimate = new_estimate(
+            self.dim_x, self.dim_y, 0 if self.hides_regimes else self.regime_count, self.mean
+        )
         estimate.loglik, estimate.outlier = self.loglik, self.outlier
+        return estimate
+
+    cdef Estimate estimate_with(self, const double* innovation, int width, double loglik):
+        """The present mean and covariance, for a reading that need not be `dim_y` wide."""
+        cdef Py_ssize_t j, start = self.dim_x * (self.dim_x + 1)
+        buffer = np.empty(start + width)
+        cdef double* numbers = address(buffer)
+        memcpy(numbers, self.mean, start * sizeof(double))
+        memcpy(numbers + start, innovation, width * sizeof(double))
+        cdef Estimate estimate = new_estimate(self.dim_x, width, 0, numbers)
+        estimate.loglik = loglik
+        for j in range(width):
+            estimate.outlier |= fabs(innovation[j]) > OUTLIER_DEVIATIONS
         return estimate
 
     def update(self, y, t=None):
@@ -272,8 +300,8 @@ cdef class FilterKernel:
         cdef int m = max(self.dim_x, 1), d = max(self.dim_y, 1), k = self.regime_count
         mean, cov, innovation = np.empty((count, m)), np.empty((count, m, m)), np.empty((count, d))
         loglik, outlier = np.zeros(count), np.zeros(count, bool)
-        regimes, jumps = np.empty((count, k)), []
-        fields = mean, cov, innovation, loglik, outlier, regimes if k else None, jumps
+        regimes, jumps, shown = np.empty((count, k)), [], k and not self.hides_regimes
+        fields = mean, cov, innovation, loglik, outlier, regimes if shown else None, jumps
         if self.dim_y == 0:
             mean[:] = cov[:] = innovation[:] = NAN
             self.progress.count += count
@@ -325,6 +353,14 @@ cdef class FilterKernel:
         if self.memory is None or len(data) != self.memory.nbytes:
             raise ValueError("the state does not have the size that its model needs")
         memcpy(self.mean, <char*> data, len(data))
+
+    def _report(self):
+        """Writable views of (mean, cov, innovation, regimes), for a step written in Python."""
+        m, d = self.dim_x, self.dim_y
+        mean, cov, innovation, regimes, _ = np.split(
+            self.memory, np.cumsum([m, m * m, d, self.regime_count])
+        )
+        return mean, cov.reshape(m, m), innovation, regimes
 
     def _dump(self):
         self._refuse_if_busy()

@@ -2,12 +2,13 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
-from streamkf._kernels.base cimport FilterKernel
+from streamkf._kernels.base cimport FilterKernel, address
 from streamkf._kernels.step cimport (
-    arrange, begin, column, covariance, gaussian_size, observe, predict, predict_mean, weights,
-    whiten, work_size,
+    arrange, begin, column, covariance, gaussian_size, observe, predict, predict_mean, step_size,
+    weights, whiten, work_size,
 )
 
 cdef double SETTLED = 16 * DBL_EPSILON
@@ -37,44 +38,55 @@ cdef bint same_covariance(int n, const double* old, const double* new) noexcept 
 
 
 cdef class KalmanKernel(FilterKernel):
-    cdef const double[:, ::1] steps
-    cdef const double[:, ::1] initials
-    cdef const double* transition
+    cdef object tables
+    cdef const double* steps
     cdef const double* initial
+    cdef const int64_t* schedule
+    cdef int64_t scheduled
     cdef Memo* memo
     cdef double* scales
     cdef double* gaussian
 
-    def _configure(self, int dim_x, int dim_y, steps, initials):
-        """A row of `steps` is a transition and its noise; one of `initials` is a Gaussian."""
-        cdef int n = dim_x + dim_y
+    def _configure(self, int dim_x, int dim_y, int hidden, steps, initial, schedule=None):
+        """A row of `steps` is a transition and its noise. `schedule` has the row for each reading.
+
+        After the schedule's end, its last row holds.
+        """
+        cdef int n = hidden + dim_y
+        self.hidden = hidden
         self.allocate(
             dim_x, dim_y, 0, 2 + dim_y + gaussian_size(n), gaussian_size(n) + work_size(n, 2)
         )
-        self.steps, self.initials = steps, initials
-        self.transition, self.initial = &self.steps[0, 0], &self.initials[0, 0]
+        self.tables = steps, initial, schedule
+        self.steps, self.initial = address(steps), address(initial)
+        self.scheduled = 0 if schedule is None else len(schedule)
+        self.schedule = NULL if schedule is None else <int64_t*> address(schedule)
         self.memo = <Memo*> self.state
         self.scales = self.state + 2
         self.gaussian = self.scales + dim_y
 
     cdef int step(self, const double* y, double t) except -1 nogil:
-        cdef int n = self.dim_x + self.dim_y, i
-        cdef int observed = arrange(self.dim_x, self.dim_y, y, self.order)
-        cdef const double* noise = self.transition + n * n
+        cdef int n = self.hidden + self.dim_y, i
+        cdef int observed = arrange(self.hidden, self.dim_y, y, self.order)
+        cdef const double* transition = self.steps
         cdef double* previous = self.scratch
         cdef double* work = self.scratch + gaussian_size(n)
         cdef bint settled = self.memo.settled != 0 and observed == self.dim_y
+        if self.scheduled:
+            transition += self.schedule[min(self.progress.count, self.scheduled - 1)] * step_size(n)
+            settled = False
+        cdef const double* noise = transition + n * n
         if settled:
-            predict_mean(n, self.transition, noise, self.gaussian, work)
+            predict_mean(n, transition, noise, self.gaussian, work)
         else:
             memcpy(previous, self.gaussian, gaussian_size(n) * sizeof(double))
             if self.progress.count == 0:
                 begin(n, self.initial, self.order, self.gaussian, work)
             else:
-                predict(n, self.transition, noise, previous, self.order, self.gaussian, work)
+                predict(n, transition, noise, previous, self.order, self.gaussian, work)
             self.memo.peak = whiten(n, self.gaussian, self.order, observed, self.scales)
         self.loglik = self.memo.peak - observe(
-            n, self.dim_x, self.gaussian, self.order, observed, y, self.scales, self.innovation
+            n, self.hidden, self.gaussian, self.order, observed, y, self.scales, self.innovation
         )
         if not settled:
             covariance(n, self.gaussian, self.dim_x, self.cov)

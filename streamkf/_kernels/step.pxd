@@ -26,11 +26,20 @@ cdef void predict(
 
 cdef void factorise(int n, double* work, int count, const int* order, double* result) noexcept nogil
 
+cdef void split_covariance(
+    int size, const double* cov, int n, int start, double* gaussian, double* rest
+) noexcept nogil
+
 cdef void covariance(int n, const double* gaussian, int size, double* result) noexcept nogil
 
 
 cdef inline Py_ssize_t gaussian_size(Py_ssize_t n) noexcept nogil:
     return n * (n + 2)
+
+
+cdef inline Py_ssize_t step_size(Py_ssize_t n) noexcept nogil:
+    """A transition matrix followed by its noise, whose mean is the offset."""
+    return n * n + gaussian_size(n)
 
 
 cdef inline Py_ssize_t work_size(Py_ssize_t n, Py_ssize_t gaussians) noexcept nogil:
@@ -67,6 +76,29 @@ cdef inline int push_covariance(
     for c in range(n):
         count = push_column(n, work, count, column(n, gaussian, c), share * weights(n, gaussian)[c])
     return count
+
+
+cdef inline void add_lower_triangle(
+    int n, const double* gaussian, double share, int size, double* cov
+) noexcept nogil:
+    cdef const double* entries
+    cdef double scaled
+    cdef int c, i, j
+    for c in range(n):
+        if weights(n, gaussian)[c] != 0:
+            entries = column(n, gaussian, c)
+            for i in range(size):
+                scaled = share * weights(n, gaussian)[c] * entries[i]
+                if scaled != 0:
+                    for j in range(i + 1):
+                        cov[i * size + j] += scaled * entries[j]
+
+
+cdef inline void mirror(int size, double* cov) noexcept nogil:
+    cdef int i, j
+    for i in range(size):
+        for j in range(i):
+            cov[j * size + i] = cov[i * size + j]
 
 
 cdef inline void begin(

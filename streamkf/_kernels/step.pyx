@@ -190,19 +190,46 @@ cdef void factorise(
 
 cdef void covariance(int n, const double* gaussian, int size, double* result) noexcept nogil:
     """Write out the covariance of the first `size` components, exactly symmetric."""
-    cdef const double* entries
-    cdef double scaled
-    cdef int c, i, j
+    cdef int i
     for i in range(size * size):
         result[i] = 0
-    for c in range(n):
-        if weights(n, gaussian)[c] != 0:
-            entries = column(n, gaussian, c)
-            for i in range(size):
-                scaled = weights(n, gaussian)[c] * entries[i]
-                if scaled != 0:
-                    for j in range(i + 1):
-                        result[i * size + j] += scaled * entries[j]
-    for i in range(size):
-        for j in range(i):
-            result[j * size + i] = result[i * size + j]
+    add_lower_triangle(n, gaussian, 1.0, size, result)
+    mirror(size, result)
+
+
+cdef void split_covariance(
+    int size, const double* cov, int n, int start, double* gaussian, double* rest
+) noexcept nogil:
+    """The inverse of `covariance`: fill a zeroed Gaussian's columns from component `start` on.
+
+    The least explained component goes first. `rest` is left with what the columns do not cover,
+    which is only rounding if `cov` is semi-definite.
+    """
+    cdef int i, j, _round, pivot
+    cdef double unexplained, weight
+    cdef double* entries
+    memcpy(rest, cov, size * size * sizeof(double))
+    for _round in range(size):
+        pivot, unexplained = -1, 2 * size * DBL_EPSILON
+        for i in range(size):
+            if cov[i * (size + 1)] > 0 and rest[i * (size + 1)] > unexplained * cov[i * (size + 1)]:
+                pivot, unexplained = i, rest[i * (size + 1)] / cov[i * (size + 1)]
+        if pivot < 0:
+            return
+        entries, weight = column(n, gaussian, start + pivot) + start, rest[pivot * (size + 1)]
+        weights(n, gaussian)[start + pivot] = weight
+        for i in range(size):
+            entries[i] = rest[i * size + pivot] / weight
+        for i in range(size):
+            for j in range(size):
+                rest[i * size + j] -= weight * entries[i] * entries[j]
+
+
+def split(const double[::1] mean, const double[:, ::1] cov, double[::1] gaussian):
+    """`split_covariance`, for Python. `gaussian` must be zeroed."""
+    cdef int n = len(mean)
+    cdef double[:, ::1] rest = cov.copy()
+    if not (cov.shape[0] == cov.shape[1] == n and len(gaussian) == gaussian_size(n)):
+        raise ValueError("the sizes do not fit together")
+    gaussian[:n] = mean
+    split_covariance(n, &cov[0, 0], n, 0, &gaussian[0], &rest[0, 0])

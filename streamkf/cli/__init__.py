@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from typing import Annotated
 
 import typer
 
-from streamkf.cli import demo, inspect, run
+from streamkf.cli import demo, fit, inspect, plot, run, smooth
 
 _EXAMPLES = """\b
 Examples:
@@ -46,11 +47,25 @@ def _streamkf(
 
 app.command(epilog=run.EXAMPLES)(run.run)
 app.command(epilog=inspect.EXAMPLES)(inspect.inspect)
+app.command(epilog=plot.EXAMPLES)(plot.plot)
+app.command(epilog=smooth.EXAMPLES)(smooth.smooth)
+app.command(epilog=fit.EXAMPLES)(fit.fit)
 app.command(epilog=demo.EXAMPLES)(demo.demo)
+
+
+def _with_default_port(arguments: list[str]) -> list[str]:
+    """typer has no option whose value may be left out."""
+    following = [*arguments[1:], ""]
+    return [
+        f"--dashboard={run.DASHBOARD_PORT}"
+        if argument == "--dashboard" and not re.fullmatch(r"([^/?]*:)?\d+", after)
+        else argument
+        for argument, after in zip(arguments, following, strict=False)
+    ]
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="streamkf")
+    app(_with_default_port(sys.argv[1:]), prog_name="streamkf")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from importlib import import_module
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,7 +12,15 @@ from streamkf.cli.messages import explained
 
 DEMOS = {
     "sensor": "a simulated sensor, filtered live, and its jumps",
+    "radar": "targets in clutter, tracked live in the browser",
+    "changes": "each kind of change, found with no settings",
     "mqtt": "readings published to your broker, filtered, and published back",
+    "unsupervised": "filtering with learned parameters, beside the true ones",
+    "switching": "known regimes, particles and the exact filter compared",
+    "volatility": "a nonlinear system as switching linear ones",
+    "arma": "what it costs to take coloured noise for white",
+    "kicks": "Kalman and switching filters under rare, large kicks",
+    "kernel": "forecasting and denoising a chaotic series",
 }
 EXAMPLES = (
     "\b\nDemos:\n"
@@ -20,6 +29,7 @@ EXAMPLES = (
 \b
 Examples:
   streamkf demo
+  streamkf demo radar
   streamkf demo mqtt --broker mqtt://localhost
 """
 )
@@ -30,7 +40,13 @@ def demo(
     broker: Annotated[
         str | None, typer.Option(metavar="URL", help="The broker for the mqtt demo.")
     ] = None,
-    fast: Annotated[bool, typer.Option("--fast", help="Do not wait for real time.")] = False,
+    fast: Annotated[
+        bool, typer.Option("--fast", help="Cut it short, and open no browser.")
+    ] = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Where to save the plot (default: NAME.png)."),
+    ] = None,
 ) -> None:
     """Run a short demo. Each is a script to copy, in streamkf.demos."""
     import inspect
@@ -43,5 +59,5 @@ def demo(
         if name == "mqtt" and not broker:
             raise InputError("name a broker to publish to, as in --broker mqtt://localhost")
         main = import_module(f"streamkf.demos.{name}").main
-        given = {"broker": broker, "fast": fast}
+        given = {"broker": broker, "fast": fast, "output": output}
         main(**{key: given[key] for key in inspect.signature(main).parameters if given.get(key)})

@@ -1,26 +1,83 @@
-"""What --model names."""
+"""Builds what the filter flags ask for."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable
+from typing import Any
 
-from streamkf.filters import AdaptiveFilter, AutoFilter, Filter, KalmanFilter
-from streamkf.models import load_model
-from streamkf.stream import InputError
+import streamkf as sk
+from streamkf.cli.filtering import FilterFlags
+from streamkf.stream.series import MakeFilter
+from streamkf.stream.targets import is_geographic
 
-_NAMED: dict[str, Callable[[], Filter]] = {"auto": AutoFilter, "adaptive": AdaptiveFilter}
+_NAMED: dict[str, Callable[[], sk.Filter]] = {
+    "auto": sk.AutoFilter,
+    "adaptive": sk.AdaptiveFilter,
+    "switching": sk.AdaptiveSwitchingFilter,
+    "kernel": sk.KernelKalmanFilter,
+}
 
 
-def filter_factory(name: str) -> Callable[[], Filter]:
-    if name in _NAMED:
-        return _NAMED[name]
-    if not os.path.exists(name):
-        raise InputError(
-            f"--model takes {', '.join(_NAMED)} or a model file, and there is no {name}"
-        )
+def read_model(path: str, flag: str = "--model") -> Any:
     try:
-        model = load_model(name)
+        model = sk.load_model(path)
     except (OSError, ValueError) as error:
-        raise InputError(f"--model: {error}") from None
-    return lambda: KalmanFilter(model)
+        raise sk.InputError(f"{flag}: {error}") from None
+    return model.as_switching() if isinstance(model, sk.BernoulliUniformModel) else model
+
+
+def prepare(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilter]:
+    """The source to filter, which tracking changes, and the factory of its filters."""
+    name = flags.model or "auto"
+    if flags.lag and (name in _NAMED or name == "radar"):
+        raise sk.InputError("--lag needs a model file: make one with streamkf fit")
+    if name == "radar":
+        return _tracking(source, flags)
+    if name in _NAMED:
+        return source, _NAMED[name]
+    if not os.path.exists(name):
+        raise sk.InputError(
+            f"--model takes {', '.join(_NAMED)}, radar or a model file, and there is no {name}"
+        )
+    model = read_model(name)
+    filter_for(model, flags.lag)  # so that a model that has no filter is refused now
+    return source, lambda: filter_for(model, flags.lag)
+
+
+def filter_for(model: Any, lag: int = 0) -> sk.Filter:
+    if isinstance(model, sk.MotionModel):
+        raise sk.InputError("a motion model has no sensor: use it in Python, or try --model radar")
+    if isinstance(model, sk.KernelModel):
+        if lag:
+            raise sk.InputError("--lag needs a pairwise or a switching model")
+        return sk.FeatureSpaceFilter(model)
+    if lag:
+        return sk.FixedLagSmoother(model, lag)
+    return (
+        sk.SwitchingFilter(model)
+        if isinstance(model, sk.SwitchingModel)
+        else sk.KalmanFilter(model)
+    )
+
+
+def _tracking(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilter]:
+    simulated = getattr(source, "radar", None)
+    range_std = flags.range_std or getattr(simulated, "range_std", 50.0)
+    bearing_std = flags.bearing_std or getattr(simulated, "bearing_std", 0.3)
+
+    def make_filter(key: str) -> sk.Filter:
+        if is_geographic(key):
+            return sk.PositionTracker(flags.position_std, geographic=True)
+        if not (simulated or (flags.range_std and flags.bearing_std)):
+            source.report.note(
+                f"note: taking the radar's errors as {range_std:g} m and {bearing_std:g} degrees: "
+                "give the real ones with --range-std and --bearing-std",
+                once="radar noise",
+            )
+        return sk.RadarTracker(range_std, bearing_std)
+
+    many = True if simulated and flags.many_targets is None else flags.many_targets
+    return sk.track_targets(
+        source, sk.MultiTargetTracker(range_std, bearing_std), many
+    ), make_filter

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Option
 
-from streamkf.cli.messages import explained
+from streamkf.cli.filtering import FilterFlags
+from streamkf.cli.messages import explained, say
 
 if TYPE_CHECKING:
     from streamkf.stream import Source
@@ -64,27 +65,38 @@ def _flags(
 
 
 def takes_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command SOURCE and the flags above. It receives the opened source, first."""
+    """Give a command SOURCE and the flags above. It receives the opened source, first.
+
+    A parameter called `flags` is replaced by those of `FilterFlags`.
+    """
     shared = inspect.signature(_flags, eval_str=True).parameters
-    own = list(
-        inspect.signature(command, eval_str=True, locals={"Source": Any}).parameters.values()
+    own = dict(inspect.signature(command, eval_str=True, locals={"Source": Any}).parameters)
+    del own["source"]
+    chosen = (
+        inspect.signature(FilterFlags, eval_str=True).parameters if own.pop("flags", None) else {}
     )
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         options = {name: arguments.pop(name) for name in shared}
+        if chosen:
+            if options["source"].startswith("radar:"):
+                arguments["model"] = arguments["model"] or "radar"
+            options["joint"] |= arguments["model"] == "radar"
+            arguments["flags"] = FilterFlags(**{name: arguments.pop(name) for name in chosen})
         with explained():
             command(_open(options | {"follow": arguments.get("follow", False)}), **arguments)
 
     first, *rest = shared.values()
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (first, *own[1:], *rest)]
+    parameters = [
+        p.replace(kind=p.KEYWORD_ONLY) for p in (first, *own.values(), *chosen.values(), *rest)
+    ]
     vars(wrapper)["__signature__"] = inspect.Signature(parameters)
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
 
 
 def _open(options: dict[str, Any]) -> Source:
-    from streamkf.cli.messages import say
     from streamkf.stream import InputError, open_source
 
     if options["decimal"] not in (None, ".", ","):

@@ -7,32 +7,28 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from streamkf.cli.filtering import FilterFlags
 from streamkf.cli.reading import takes_source
 
 if TYPE_CHECKING:
     from streamkf.stream import Source
 
+DASHBOARD_PORT = 8765
 EXAMPLES = """\b
 Examples:
   streamkf run readings.csv
   streamkf run readings.csv --key device --field temp --to events.csv
   rtl_433 -F json | streamkf run - --key model --key id
+  streamkf run plots.csv --model radar --range-std 30 --bearing-std 0.2 --dashboard
   streamkf run logger.csv --follow --to events.jsonl --state logger.state
   streamkf run 'mqtt://localhost/sensors/#' --to mqtt://localhost/streamkf --state boiler.state
 """
-
-ModelFlag = Annotated[
-    str, Option("--model", metavar="MODEL", help="auto, adaptive, or a model saved as TOML.")
-]
-AngleFlag = Annotated[
-    list[str] | None,
-    Option("--angle", metavar="FIELD", help="A field of degrees that wrap. May be repeated."),
-]
 
 
 @takes_source
 def run(
     source: Source,
+    flags: FilterFlags,
     to: Annotated[
         list[str] | None,
         Option(
@@ -41,7 +37,6 @@ def run(
             "May be repeated.",
         ),
     ] = None,
-    model: ModelFlag = "auto",
     follow: Annotated[bool, Option("--follow", help="Wait for more, like tail -F.")] = False,
     state: Annotated[
         str | None, Option(metavar="PATH", help="Save progress here, and carry on from it.")
@@ -49,7 +44,12 @@ def run(
     checkpoint_seconds: Annotated[
         float, Option(min=0.001, metavar="S", help="How often --state is saved.")
     ] = 5.0,
-    angles: AngleFlag = None,
+    dashboard: Annotated[
+        str | None,
+        Option(
+            metavar="[[HOST:]PORT]", help=f"Serve a live page (default port: {DASHBOARD_PORT})."
+        ),
+    ] = None,
     metrics: Annotated[
         str | None, Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics.")
     ] = None,
@@ -58,12 +58,17 @@ def run(
 
     A terminal gets a live view, and a pipe gets JSON Lines.
     """
-    from streamkf.cli.models import filter_factory
-    from streamkf.cli.running import DetectionNote, run_to_end
+    from streamkf.cli.models import prepare
+    from streamkf.cli.running import DetectionNote, run_to_end, wait_for_signal
     from streamkf.stream import Pipeline, Sink
 
+    source, make_filter = prepare(source, flags)
     sinks: list[Sink | str] = [DetectionNote(source)]
     sinks += to or ["terminal:" if sys.stdout.isatty() else "-"]
+    if dashboard:
+        from streamkf.connectors.dashboard.server import DashboardSink
+
+        sinks.append(DashboardSink(f"dashboard://{dashboard}", linger=True))
     if metrics:
         sinks.append(f"metrics://{metrics}")
     if sys.stderr.isatty() and not source.live and "terminal:" not in sinks:
@@ -73,12 +78,13 @@ def run(
             sinks.append(ProgressSink())
     pipeline = Pipeline(
         source,
-        filter_factory(model),
+        make_filter,
         sinks,
         state=state,
         checkpoint_seconds=checkpoint_seconds,
-        angles=angles or (),
+        angles=flags.angles or (),
     )
-    run_to_end(pipeline)
+    if run_to_end(pipeline) and dashboard:
+        wait_for_signal("The feed has ended. The dashboard stays up until Ctrl-C.")
     if not to and sys.stdout.isatty() and not source.live:
         source.report.note("For the estimate at every reading, add --to out.csv, or use a pipe.")

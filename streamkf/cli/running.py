@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import signal
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -27,8 +28,11 @@ class DetectionNote(Sink):
         self._source = None
 
 
-def run_to_end(pipeline: Pipeline) -> None:
-    """A first Ctrl-C or SIGTERM lets the pipeline finish what it has read. A second does not."""
+def run_to_end(pipeline: Pipeline) -> bool:
+    """Return whether it ended by itself.
+
+    A first Ctrl-C or SIGTERM lets the pipeline finish what it has read. A second does not.
+    """
     signals = 0
 
     async def supervise() -> None:
@@ -53,3 +57,12 @@ def run_to_end(pipeline: Pipeline) -> None:
     # Being stopped is the normal end of a live feed, but leaves a recording unfinished.
     if signals and not pipeline.source.live:
         raise typer.Exit(INTERRUPTED)
+    return not signals
+
+
+def wait_for_signal(message: str) -> None:
+    with suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        say(message)
+        while True:
+            time.sleep(3600)

@@ -2,18 +2,42 @@
 
 from streamkf._kernels.base import Estimate
 from streamkf.filters.adaptive import AdaptiveFilter
+from streamkf.filters.adaptive_switching import AdaptiveSwitchingFilter
 from streamkf.filters.auto import AutoFilter
 from streamkf.filters.base import Filter, from_bytes
+from streamkf.filters.feature_space import FeatureSpaceFilter
 from streamkf.filters.kalman import KalmanFilter
+from streamkf.filters.kernel import KernelKalmanFilter
+from streamkf.filters.nonlinear import ExtendedKalmanFilter, UnscentedKalmanFilter
 from streamkf.filters.results import Jump, Track
+from streamkf.filters.smoothing import FixedLagSmoother, smooth, viterbi
+from streamkf.filters.state_space import StateSpaceFilter
+from streamkf.filters.switching import SwitchingFilter, ParticleFilter
+from streamkf.filters.targets import MultiTargetTracker, Target
+from streamkf.filters.trackers import RadarTracker, PositionTracker
 
 __all__ = [
     "AdaptiveFilter",
+    "AdaptiveSwitchingFilter",
     "AutoFilter",
     "Estimate",
+    "ExtendedKalmanFilter",
+    "FeatureSpaceFilter",
     "Filter",
+    "FixedLagSmoother",
     "Jump",
     "KalmanFilter",
+    "KernelKalmanFilter",
+    "MultiTargetTracker",
+    "ParticleFilter",
+    "PositionTracker",
+    "RadarTracker",
+    "StateSpaceFilter",
+    "SwitchingFilter",
+    "Target",
     "Track",
+    "UnscentedKalmanFilter",
     "from_bytes",
+    "smooth",
+    "viterbi",
 ]

@@ -10,6 +10,7 @@ from streamkf._kernels.adaptive import AdaptiveKernel
 from streamkf._kernels.inputs import Array
 from streamkf.filters.base import Filter
 from streamkf.models import PairwiseModel, checks
+from streamkf.models.pairwise import signal_and_noise
 
 _METHODS = ("weighted", "ratio", "coloured")
 
@@ -50,17 +51,7 @@ class AdaptiveFilter(Filter, AdaptiveKernel, stored_as="adaptive"):
     @property
     def model(self) -> PairwiseModel:
         """The current fit, in the units of y: X is the signal, and Y − X the noise."""
-        _, mean, variance, a, alpha, share = self._learned()
-        signal, noise = variance * share, variance * (1 - share)
-        signal_shock, noise_shock = signal * (1 - a * a), noise * (1 - alpha * alpha)
-        return PairwiseModel(
-            transition=[[a, 0], [a - alpha, alpha]],
-            noise=[[signal_shock, signal_shock], [signal_shock, signal_shock + noise_shock]],
-            initial_mean=[mean, mean],
-            initial_cov=[[signal, signal], [signal, variance]],
-            dim_x=1,
-            offset=[(1 - a) * mean] * 2,
-        )
+        return signal_and_noise(*self._learned()[1:])
 
     def _arguments(self) -> dict[str, Any]:
         return {"method": self._method, "half_life": self._half_life}

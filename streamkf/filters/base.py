@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
+
+import numpy as np
 
 from streamkf._kernels.base import FilterKernel
 from streamkf._kernels.inputs import restore_time
@@ -43,7 +46,11 @@ class Filter(FilterKernel):
         return envelope.seal(self._description(), self._dump())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (type(self), self.to_bytes()), getattr(self, "__dict__", None) or None
+        functions: dict[str, Any] = {}
+        data = envelope.seal(_stored(self._call(), functions), self._dump())
+        # What a subclass has added; the filter's own attributes are rebuilt from the bytes.
+        added = {name: x for name, x in getattr(self, "__dict__", {}).items() if name[0] != "_"}
+        return _restore, (data, functions, type(self)), added or None
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
@@ -53,12 +60,12 @@ class Filter(FilterKernel):
         """What the constructor needs to make this filter afresh."""
         return {}
 
+    def _call(self) -> dict[str, Any]:
+        return {"filter": self._stored_as, "arguments": self._arguments()}
+
     def _description(self) -> dict[str, Any]:
-        arguments = {
-            name: value._recipe if isinstance(value, Model) else value
-            for name, value in self._arguments().items()
-        }
-        return {"filter": self._stored_as, "arguments": arguments}
+        description: dict[str, Any] = _stored(self._call(), {})
+        return description
 
     def _make_jump(
         self,
@@ -81,15 +88,42 @@ class Filter(FilterKernel):
         )
 
 
-def _restore(data: bytes, subclass: type[Filter] | None) -> Filter:
+def require(model: object, *kinds: type) -> None:
+    if not isinstance(model, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"model must be a {wanted}, not {type(model).__name__}")
+
+
+def _stored(value: Any, functions: dict[str, Any], name: str = "") -> Any:
+    """Plain data. A function cannot be stored: it leaves its name, and goes into `functions`."""
+    if isinstance(value, Model):
+        value = value._recipe
+    if isinstance(value, dict):
+        return {key: _stored(item, functions, key) for key, item in value.items()}
+    if callable(value):
+        functions[name] = value
+        return {"function": name}
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _revived(value: Any, functions: dict[str, Any]) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if "function" not in value:
+        return from_recipe({key: _revived(item, functions) for key, item in value.items()})
+    if value["function"] not in functions:
+        raise ValueError(
+            f"it uses a function: pass it as from_bytes(data, {value['function']}=...)"
+        )
+    return functions[value["function"]]
+
+
+def _restore(data: bytes, functions: dict[str, Any], subclass: type[Filter] | None) -> Filter:
     header, state = envelope.unseal(data)
     try:
         stored = _STORED_CLASSES[header["filter"]]
         restored = stored.__new__(subclass or stored)
-        arguments = {
-            name: from_recipe(value) if isinstance(value, dict) else value
-            for name, value in header["arguments"].items()
-        }
+        arguments = {name: _revived(item, functions) for name, item in header["arguments"].items()}
         stored.__init__(restored, **arguments)
         restored._load(state)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -97,10 +131,9 @@ def _restore(data: bytes, subclass: type[Filter] | None) -> Filter:
     return restored
 
 
-def _unpickle(subclass: type[Filter], data: bytes) -> Filter:
-    return _restore(data, subclass)
+def from_bytes(data: bytes | bytearray | memoryview, **functions: Callable[..., Any]) -> Filter:
+    """Restore a filter from `to_bytes`. Damage raises ValueError.
 
-
-def from_bytes(data: bytes | bytearray | memoryview) -> Filter:
-    """Restore a filter from `to_bytes`. No code in `data` is run; damage raises ValueError."""
-    return _restore(memoryview(data).tobytes(), None)
+    The bytes hold no code, so a filter that was given functions needs them again, by name.
+    """
+    return _restore(memoryview(data).tobytes(), functions, None)

@@ -28,13 +28,18 @@ def _little_endian(state: bytes) -> bytes:
     return words.tobytes()
 
 
-def seal(header: dict[str, Any], state: bytes) -> bytes:
+def seal(header: dict[str, Any], state: bytes, words: bool = True) -> bytes:
+    """Without `words`, the state is in some format that has a byte order of its own."""
     text = json.dumps(header, separators=(",", ":")).encode()
-    body = _PREFIX.pack(_MAGIC, FORMAT_VERSION, len(text)) + text + _little_endian(state)
+    body = (
+        _PREFIX.pack(_MAGIC, FORMAT_VERSION, len(text))
+        + text
+        + (_little_endian(state) if words else state)
+    )
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
-def unseal(data: bytes) -> tuple[dict[str, Any], bytes]:
+def unseal(data: bytes, words: bool = True) -> tuple[dict[str, Any], bytes]:
     if len(data) < _PREFIX.size + 4 or not data.startswith(_MAGIC):
         raise ValueError("these bytes are not a saved streamkf filter")
     _, version, length = _PREFIX.unpack_from(data)
@@ -46,4 +51,5 @@ def unseal(data: bytes) -> tuple[dict[str, Any], bytes]:
     if zlib.crc32(data[:-4]) != int.from_bytes(data[-4:], "little"):
         raise ValueError("this saved filter is damaged or cut short: its checksum is wrong")
     end = _PREFIX.size + length
-    return json.loads(data[_PREFIX.size : end]), _little_endian(data[end:-4])
+    state = data[end:-4]
+    return json.loads(data[_PREFIX.size : end]), _little_endian(state) if words else state

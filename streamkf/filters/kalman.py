@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from streamkf._kernels.kalman import KalmanKernel
-from streamkf.filters.base import Filter
-from streamkf.models import PairwiseModel
+from streamkf.filters.base import Filter, require
+from streamkf.models import PairwiseModel, SwitchingModel, checks
 
 
 class KalmanFilter(Filter, KalmanKernel, stored_as="kalman"):
     """The exact law of X given the observations so far, under a `PairwiseModel`.
+
+    It also follows a `SwitchingModel` whose regimes `rs` are known; the last of them then holds.
 
     >>> model = PairwiseModel.from_state_space(F=1, H=1, Q=0, R=1, x0=0, P0=1)
     >>> estimate = KalmanFilter(model).update(4.0)
@@ -18,17 +23,32 @@ class KalmanFilter(Filter, KalmanKernel, stored_as="kalman"):
     (2.0, 0.5)
     """
 
-    __slots__ = ("_model",)
+    __slots__ = ("_model", "_path")
 
-    def __init__(self, model: PairwiseModel) -> None:
-        if not isinstance(model, PairwiseModel):
-            raise TypeError(f"model must be a PairwiseModel, not {type(model).__name__}")
-        self._model = model
-        self._configure(model.dim_x, model.dim_y, *model._packed)
+    def __init__(self, model: PairwiseModel | SwitchingModel, rs: ArrayLike | None = None) -> None:
+        require(model, PairwiseModel, SwitchingModel)
+        tables, schedule, first = model._tables, None, 0
+        self._model, self._path = model, None
+        if isinstance(model, SwitchingModel) != (rs is not None) or tables.reports_regimes:
+            raise ValueError(
+                "rs, the known regimes, goes with a switching model that has a hidden state: "
+                "for unknown ones use SwitchingFilter"
+            )
+        if isinstance(model, SwitchingModel):
+            self._path = checks.regime_path(rs, "rs", len(model.initial))
+            schedule, first = model._schedule(np.append(self._path, self._path[-1])), self._path[0]
+        self._configure(
+            tables.dim_x,
+            tables.dim_y,
+            tables.hidden,
+            tables.steps,
+            tables.initials[first],
+            schedule,
+        )
 
     @property
-    def model(self) -> PairwiseModel:
+    def model(self) -> PairwiseModel | SwitchingModel:
         return self._model
 
     def _arguments(self) -> dict[str, Any]:
-        return {"model": self._model}
+        return {"model": self._model} | ({} if self._path is None else {"rs": self._path.tolist()})

@@ -50,5 +50,14 @@ class Track:
         """The standard deviation of each component of the state: (n, dim_x)."""
         return np.sqrt(self.cov.diagonal(axis1=1, axis2=2))
 
+    def _from(self, start: int) -> Track:
+        regimes = None if self.regimes is None else self.regimes[start:]
+        rows = (
+            getattr(self, name)[start:]
+            for name in ("mean", "cov", "innovation", "loglik", "outlier")
+        )
+        mean, cov, innovation, loglik, outlier = rows
+        return Track(mean, cov, innovation, loglik, outlier, regimes, self.jumps)
+
     def __len__(self) -> int:
         return len(self.mean)

@@ -52,6 +52,10 @@ class Model:
         """Write the model as TOML, for `streamkf.load_model` and `streamkf run --model`."""
         import tomli_w
 
+        if functions := [name for name, value in self._recipe.items() if callable(value)]:
+            raise ValueError(
+                f"a file cannot hold the function {functions[0]}: build this model in code"
+            )
         text = tomli_w.dumps({"version": FORMAT_VERSION} | self._recipe)
         Path(path).write_text(text, encoding="utf-8")
 

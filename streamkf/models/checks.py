@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import operator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from streamkf._kernels.inputs import Array
 
@@ -87,3 +88,38 @@ def covariance(values: Any, name: str, size: int) -> Array:
     if np.linalg.eigvalsh(correlation)[0] < -ROUNDING:
         raise ValueError(f"{name} must be positive semi-definite")
     return frozen(array / 2 + array.T / 2)
+
+
+def probabilities(values: Any, name: str, shape: tuple[int, ...]) -> Array:
+    array = vector(values, name, *shape) if len(shape) == 1 else matrix(values, name, *shape)
+    if (array < 0).any() or np.abs(array.sum(axis=-1) - 1).max() > 1e-6:
+        rows = "each row of " * (len(shape) == 2)
+        raise ValueError(f"{name} must hold probabilities, and {rows}it must sum to 1")
+    return array
+
+
+def positive(value: Any, name: str, or_zero: bool = False) -> float:
+    result = number(value, name)
+    if result < 0 or (result == 0 and not or_zero):
+        raise ValueError(f"{name} must be positive{' or zero' * or_zero}, not {result}")
+    return result
+
+
+def matrices(values: Any, name: str, size: int, *leading: int) -> Array:
+    """A stack of square matrices, in which a 1 × 1 matrix may be written as a number."""
+    array = finite(values, name)
+    if array.size == 0 or size == 1 or array.shape[-2:] == (size, size):
+        with suppress(ValueError):
+            if array.size == 0:
+                return array.reshape(*(max(length, 0) for length in leading), size, size)
+            return array.reshape(*leading, size, size)
+    wanted = ", ".join(str(length) if length >= 0 else "lags" for length in (*leading, size, size))
+    raise ValueError(f"{name} must have shape ({wanted}), but has shape {array.shape}")
+
+
+def regime_path(values: Any, name: str, regimes: int | None) -> NDArray[np.int64]:
+    array = finite(values, name).reshape(-1)
+    limit = np.inf if regimes is None else regimes
+    if not array.size or (array != array.round()).any() or array.min() < 0 or array.max() >= limit:
+        raise ValueError(f"{name} must hold regime numbers, from 0 to {limit - 1}")
+    return array.astype(np.int64)

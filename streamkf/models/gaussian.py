@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamkf._kernels.inputs import Array
+from streamkf._kernels.step import split
 
 
 class Gaussian(NamedTuple):
@@ -21,20 +22,10 @@ class Gaussian(NamedTuple):
 
     @classmethod
     def from_cov(cls, mean: Array, cov: Array) -> Gaussian:
-        """Factorise a semi-definite matrix, the least explained component first."""
         size = len(mean)
-        weights, columns, rest = np.zeros(size), np.zeros((size, size)), cov.copy()
-        variances = np.where(cov.diagonal() > 0, cov.diagonal(), 1.0)
-        for _ in range(size):
-            unexplained = rest.diagonal() / variances
-            pivot = int(unexplained.argmax())
-            if unexplained[pivot] <= 2 * size * np.finfo(float).eps:
-                break
-            weights[pivot] = rest[pivot, pivot]
-            columns[:, pivot] = rest[:, pivot] / weights[pivot]
-            rest -= np.outer(rest[:, pivot], columns[:, pivot])
-            rest[pivot] = rest[:, pivot] = 0
-        return cls(mean, weights, columns)
+        packed = np.zeros(size * (size + 2))
+        split(np.ascontiguousarray(mean, float), np.ascontiguousarray(cov, float), packed)
+        return cls(mean, packed[size : 2 * size], packed[2 * size :].reshape(size, size).T)
 
     @property
     def cov(self) -> Array:
@@ -59,3 +50,23 @@ class Gaussian(NamedTuple):
     def packed(self) -> Array:
         """The buffer that `_kernels/step.pxd` describes."""
         return np.concatenate([self.mean, self.weights, self.columns.T.ravel()])
+
+
+def stationary_law(transition: Array, offset: Array, noise: Array) -> tuple[Array, Array] | None:
+    """The mean and covariance that Z' = transition · Z + N(offset, noise) settles to, if any."""
+    if transition.size and np.abs(np.linalg.eigvals(transition)).max() > 1 - 1e-9:
+        return None
+    mean, cov, power = offset, noise, transition
+    # Doubling sums 2⁴⁸ terms, and unlike a linear solve it is indifferent to units.
+    for _ in range(48):
+        mean, cov, power = mean + power @ mean, cov + power @ cov @ power.T, power @ power
+        if not power.any():
+            break
+    return mean, cov / 2 + cov.T / 2
+
+
+def solve_semidefinite(cov: Array, right: Array) -> Array:
+    """cov⁺ · right, with the rank of `cov` judged apart from its units."""
+    scale = np.sqrt(np.where(cov.diagonal() > 0, cov.diagonal(), 1.0))[:, None]
+    solution: Array = np.linalg.lstsq(cov / scale / scale.T, right / scale, rcond=1e-14)[0] / scale
+    return solution

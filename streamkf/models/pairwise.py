@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from streamkf._kernels.inputs import Array
 from streamkf.models import checks
 from streamkf.models.base import BUILDERS, Model, Seed
-from streamkf.models.gaussian import Gaussian
+from streamkf.models.gaussian import Gaussian, solve_semidefinite, stationary_law
+from streamkf.models.state_space import StateSpace
+from streamkf.models.tables import Tables, packed_step
 
 
 class PairwiseModel(Model):
@@ -69,7 +72,9 @@ class PairwiseModel(Model):
             initial_cov=cov,
         )
 
-    def _assemble(self, transition: Array, shock: Gaussian, initial: Gaussian, dim_x: int) -> None:
+    def _assemble(
+        self, transition: Array, shock: Gaussian, initial: Gaussian, dim_x: int, dim_y: int = 0
+    ) -> None:
         self._set(
             transition=checks.frozen(transition),
             offset=checks.frozen(shock.mean),
@@ -77,7 +82,7 @@ class PairwiseModel(Model):
             initial_mean=checks.frozen(initial.mean),
             initial_cov=checks.frozen(initial.cov),
             dim_x=dim_x,
-            dim_y=len(transition) - dim_x,
+            dim_y=dim_y or len(transition) - dim_x,
             _shock=shock,
             _initial=initial,
         )
@@ -87,21 +92,72 @@ class PairwiseModel(Model):
         cls, F: ArrayLike, H: ArrayLike, Q: ArrayLike, R: ArrayLike, x0: ArrayLike, P0: ArrayLike
     ) -> Self:
         """X' = F X + N(0, Q) and Y = H X + N(0, R), with X ~ N(x0, P0) at the first observation."""
-        F = checks.square(F, "F")
-        H = checks.matrix(H, "H", columns=len(F))
-        dim_y, dim_x = H.shape
-        Q, R = checks.covariance(Q, "Q", dim_x), checks.covariance(R, "R", dim_y)
-        x0, P0 = checks.vector(x0, "x0", dim_x), checks.covariance(P0, "P0", dim_x)
-        sensor = Gaussian.from_cov(np.zeros(dim_y), R)
+        parts = StateSpace.checked(F, H, Q, R, x0, P0)
         model = cls.__new__(cls)
-        model._assemble(
-            np.hstack([np.vstack([F, H @ F]), np.zeros((dim_x + dim_y, dim_y))]),
-            Gaussian.from_cov(np.zeros(dim_x), Q).with_reading(H, sensor),
-            Gaussian.from_cov(x0, P0).with_reading(H, sensor),
-            dim_x,
-        )
-        model._record("state_space", F=F, H=H, Q=Q, R=R, x0=x0, P0=P0)
+        model._assemble(*parts.pairwise(np.empty(0), np.empty(0)), len(parts.F))
+        model._record("state_space", **parts._asdict())
         return model
+
+    @classmethod
+    def with_arma_noise(
+        cls,
+        F: ArrayLike,
+        H: ArrayLike,
+        Q: ArrayLike,
+        R: ArrayLike,
+        x0: ArrayLike,
+        P0: ArrayLike,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+    ) -> Self:
+        """A state-space model with Y = H X + V, where V is stationary and, with e ~ N(0, R),
+
+            V[n] = Σ ar[i-1] V[n-i] + e[n] + Σ ma[j-1] e[n-j]
+
+        `transition` also covers the state of V, between X and Y. Filters report X alone.
+        """
+        parts = StateSpace.checked(F, H, Q, R, x0, P0)
+        dim_y, dim_x = parts.H.shape
+        ar, ma = checks.matrices(ar, "ar", dim_y, -1), checks.matrices(ma, "ma", dim_y, -1)
+        model = cls.__new__(cls)
+        model._assemble(*parts.pairwise(ar, ma), dim_x, dim_y)
+        model._record("arma_noise", **parts._asdict(), ar=ar, ma=ma)
+        return model
+
+    @classmethod
+    def scalar(
+        cls, A: float, B: float, C: float, D: float, x0: float = 0.0, P0: float | None = None
+    ) -> Self:
+        """X' = A X + B W and Y = C X + D V, with W and V standard. P0 defaults to X's own variance."""
+        A, B, C, D = (
+            checks.number(value, name) for value, name in zip((A, B, C, D), "ABCD", strict=True)
+        )
+        if P0 is None and abs(A) >= 1:
+            raise ValueError("P0 must be given when |A| is 1 or more, since X never settles")
+        return cls.from_state_space(
+            A, C, B * B, D * D, x0, B * B / (1 - A * A) if P0 is None else P0
+        )
+
+    @classmethod
+    def fit(
+        cls,
+        xs: ArrayLike | None,
+        ys: ArrayLike,
+        *,
+        method: Literal["likelihood", "autocovariance"] = "likelihood",
+        start: PairwiseModel | None = None,
+        fixed: Iterable[str] = (),
+    ) -> PairwiseModel:
+        """Fit a model to labelled pairs, or to `ys` alone if `xs` is None.
+
+        `ys` alone cannot identify a general model: it shows neither the scale of X, nor how the
+        noise divides between X and Y. So the default is an AR(1) signal in the units of y, plus
+        white noise. Otherwise give a `start`, whose arguments are fitted except for its initial
+        law and those named in `fixed`, such as "H" or "Q[0,1]".
+        """
+        from streamkf.learning.pairwise import fit_pairwise
+
+        return fit_pairwise(xs, ys, method, start, fixed)
 
     @classmethod
     def from_covariances(cls, a: float, b: float, c: float, d: float, e: float) -> Self:
@@ -137,13 +193,8 @@ class PairwiseModel(Model):
 
     def simulate(self, n: int, seed: Seed = None) -> tuple[Array, Array]:
         """Draw n steps. Returns (xs, ys), with shapes (n, dim_x) and (n, dim_y)."""
-        rng = np.random.default_rng(seed)
-        first = self._initial.sample(rng, 1)
-        path = self._shock.sample(rng, checks.whole_number(n, "n", 0))
-        path[:1] = first
-        for step in range(1, n):
-            path[step] += self.transition @ path[step - 1]
-        return path[:, : self.dim_x].copy(), path[:, self.dim_x :].copy()
+        choices = np.zeros(checks.whole_number(n, "n", 0), int)
+        return simulate_steps([self], choices, np.random.default_rng(seed))
 
     def autocovariances(self, lags: int = 10) -> Array:
         """cov(Y[n+k], Y[n]) in the long run, for k = 0..lags.
@@ -153,30 +204,106 @@ class PairwiseModel(Model):
         _, lagged = self._stationary()
         result = np.empty((checks.whole_number(lags, "lags", 0) + 1, self.dim_y, self.dim_y))
         for lag in range(lags + 1):
-            result[lag] = lagged[self.dim_x :, self.dim_x :]
+            result[lag] = lagged[-self.dim_y :, -self.dim_y :]
             lagged = self.transition @ lagged
         return result[:, 0, 0] if self.dim_y == 1 else result
 
+    def steady_state_gain(self) -> Array:
+        """The matrix (dim_x, dim_y) by which a settled filter turns a forecast error into a correction."""
+        from scipy.linalg import solve_discrete_are
+
+        x, y = slice(-self.dim_y), slice(-self.dim_y, None)
+        alpha, gamma, noise = self.transition[x, x], self.transition[y, x], self.noise
+        try:
+            cov = solve_discrete_are(alpha.T, gamma.T, noise[x, x], noise[y, y], s=noise[x, y])
+        except (np.linalg.LinAlgError, ValueError):
+            raise ValueError("the filter of this model does not settle to a steady gain") from None
+        spread, cross = gamma @ cov @ gamma.T + noise[y, y], gamma @ cov @ alpha.T + noise[y, x]
+        return solve_semidefinite(spread, cross).T[: self.dim_x]
+
+    def without_feedback(self) -> PairwiseModel:
+        """The nearest model in which Y does not depend on the X before it.
+
+        Y' is regressed on Y alone under the stationary law, which is kept.
+        """
+        if not self._tables.feedback:
+            return self
+        if self._tables.hidden != self.dim_x:
+            raise ValueError("a model with ARMA noise needs its feedback")
+        x, y = slice(self.dim_x), slice(self.dim_x, None)
+        mean, cov = self._stationary()
+        transition = self.transition.copy()
+        transition[y, x] = 0
+        transition[y, y] = solve_semidefinite(cov[y, y], (self.transition @ cov)[y, y].T).T
+        noise = cov - transition @ cov @ transition.T
+        noise[x, x] = self.noise[x, x]
+        # The correlation of X and Y may be more than the new noise can carry.
+        explained = solve_semidefinite(noise[y, y], noise[y, x])
+        strongest = np.linalg.eigvals(solve_semidefinite(noise[x, x], noise[x, y] @ explained))
+        noise[x, y] /= np.sqrt(max(np.abs(strongest).max(), 1))
+        noise[y, x] = noise[x, y].T
+        offset = mean - transition @ mean
+        return PairwiseModel(
+            transition, noise, self.initial_mean, self.initial_cov, self.dim_x, offset
+        )
+
     def _stationary(self) -> tuple[Array, Array]:
-        """The mean and covariance that Z settles to."""
-        if np.abs(np.linalg.eigvals(self.transition)).max() > 1 - checks.ROUNDING:
+        law = stationary_law(self.transition, self.offset, self.noise)
+        if law is None:
             raise ValueError("this model is not stationary: its transition does not decay")
-        mean, cov, power = self.offset, self.noise, self.transition
-        # Doubling sums 2⁶⁴ terms, and unlike a linear solve it is indifferent to units.
-        for _ in range(64):
-            mean, cov, power = mean + power @ mean, cov + power @ cov @ power.T, power @ power
-        return mean, cov
+        return law
 
     @cached_property
-    def _packed(self) -> tuple[Array, Array]:
-        """The step and the initial law, as the kernels take them."""
-        step = np.concatenate([self.transition.T.ravel(), self._shock.packed()])
-        return step[None], self._initial.packed()[None]
+    def _tables(self) -> Tables:
+        hidden = len(self.transition) - self.dim_y
+        return Tables(
+            self.dim_x,
+            self.dim_y,
+            hidden,
+            steps=packed_step(self.transition, self._shock)[None],
+            initials=self._initial.packed()[None],
+            log_transition=np.zeros((1, 1)),
+            log_initial=np.zeros(1),
+            regime_of=np.zeros(1, np.int64),
+            feedback=bool(self.transition[hidden:, :hidden].any()),
+        )
+
+
+def simulate_steps(
+    models: Sequence[PairwiseModel], choices: NDArray[np.int64], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """(xs, ys) where `models[choices[n]]` governs the step into time n, or the start."""
+    path = np.empty((len(choices), len(models[0].transition)))
+    for number, model in enumerate(models):
+        path[choices == number] = model._shock.sample(rng, int((choices == number).sum()))
+    if len(choices):
+        path[:1] = models[choices[0]]._initial.sample(rng, 1)
+    transitions = [model.transition for model in models]
+    for step, choice in enumerate(choices[1:].tolist(), 1):
+        path[step] += transitions[choice] @ path[step - 1]
+    return path[:, : models[0].dim_x].copy(), path[:, -models[0].dim_y :].copy()
+
+
+def signal_and_noise(
+    mean: float, variance: float, a: float, alpha: float, share: float
+) -> PairwiseModel:
+    """A stationary AR(1) signal X, with memory a and that share of the variance, plus AR(1) noise."""
+    signal, noise = variance * share, variance * (1 - share)
+    signal_shock, noise_shock = signal * (1 - a * a), noise * (1 - alpha * alpha)
+    return PairwiseModel(
+        transition=[[a, 0], [a - alpha, alpha]],
+        noise=[[signal_shock, signal_shock], [signal_shock, signal_shock + noise_shock]],
+        initial_mean=[mean, mean],
+        initial_cov=[[signal, signal], [signal, variance]],
+        dim_x=1,
+        offset=[(1 - a) * mean] * 2,
+    )
 
 
 BUILDERS.update(
     pairwise=PairwiseModel,
     state_space=PairwiseModel.from_state_space,
+    arma_noise=PairwiseModel.with_arma_noise,
     covariances=PairwiseModel.from_covariances,
     classical=PairwiseModel.classical,
 )

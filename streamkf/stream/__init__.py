@@ -1,7 +1,7 @@
 """Readings in, events out: the asyncio pipeline, its state file, and connector look-up."""
 
 from streamkf.stream.errors import InputError, OutputError, StateError, StreamError
-from streamkf.stream.events import EstimateEvent, Event, JumpEvent, StaleEvent
+from streamkf.stream.events import EstimateEvent, Event, JumpEvent, LostEvent, PlotEvent, StaleEvent
 from streamkf.stream.pipeline import Pipeline
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.registry import open_sink, open_source
@@ -9,6 +9,7 @@ from streamkf.stream.report import Report
 from streamkf.stream.sinks import Sink
 from streamkf.stream.sources import Source
 from streamkf.stream.state import Journal
+from streamkf.stream.targets import track_targets
 
 __all__ = [
     "EstimateEvent",
@@ -16,8 +17,10 @@ __all__ = [
     "InputError",
     "Journal",
     "JumpEvent",
+    "LostEvent",
     "OutputError",
     "Pipeline",
+    "PlotEvent",
     "ReadOptions",
     "Reading",
     "Report",
@@ -28,4 +31,5 @@ __all__ = [
     "StreamError",
     "open_sink",
     "open_source",
+    "track_targets",
 ]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamkf.stream.errors import StateError
+from streamkf.stream.events import Event
 from streamkf.stream.liveness import Liveness, Pulse
 from streamkf.stream.series import Series, SeriesTable
 from streamkf.stream.sinks import Sink
@@ -30,6 +31,7 @@ class Checkpoints:
         self, path: str | os.PathLike[str], source: Source, table: SeriesTable, liveness: Liveness
     ) -> None:
         self.changed: set[str] = set()
+        self.lost: set[str] = set()
         self._source, self._table, self._liveness = source, table, liveness
         self._source_name = f"source {type(source).__name__}"
         self._file = StateFile(path)
@@ -72,6 +74,10 @@ class Checkpoints:
     def sink_position(self, sink: Sink) -> Any:
         return self._positions.get(f"sink {sink.name}")
 
+    def note(self, events: Sequence[Event]) -> None:
+        self.changed.update([event.key for event in events])
+        self.lost.update([event.key for event in events if event.type == "lost"])
+
     def mark(self, final: bool = False) -> Mark | Exception:
         """A failure is returned, so that it too takes its turn in the queue."""
         try:
@@ -99,9 +105,11 @@ class Checkpoints:
                     for key in self.changed & pulses.keys()
                 ),
             )
+            self._file.forget(self.lost)
             self._file.trim_journal(mark.released)
         self._saved = positions
         self.changed.clear()
+        self.lost.clear()
 
     def close(self) -> None:
         self._file.close()

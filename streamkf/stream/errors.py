@@ -1,5 +1,8 @@
 """Failures that a user can mend. Each message is one line that names the cause."""
 
+from importlib import import_module
+from typing import Any
+
 
 class StreamError(Exception):
     """The base of the errors below."""
@@ -19,3 +22,17 @@ class SinkClosed(OutputError):
 
 class StateError(StreamError):
     """The state file cannot be used."""
+
+
+class MissingExtra(StreamError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def import_extra(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ModuleNotFoundError as error:
+        raise MissingExtra(
+            f"this needs {(error.name or module).partition('.')[0]}, from the extra {extra!r}: "
+            f"in streamkf's folder, run pip install '.[{extra}]'"
+        ) from None

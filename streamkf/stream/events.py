@@ -18,7 +18,11 @@ class _Event(msgspec.Struct, frozen=True, gc=False, omit_defaults=True, tag_fiel
 
 
 class EstimateEvent(_Event, frozen=True, tag="estimate"):
-    """The estimate after one reading. The three values are floats, or lists for a vector."""
+    """The estimate after one reading. The three values are floats, or lists for a vector.
+
+    A tracker adds `position_cov` (east-east, east-north, north-north), and for latitude and
+    longitude fixes the estimated `location`.
+    """
 
     type: ClassVar[str] = "estimate"
     observed: Any
@@ -26,6 +30,8 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
     std: Any
     outlier: bool
     regimes: list[float] | None = None
+    position_cov: list[float] | None = None
+    location: list[float] | None = None
 
 
 class JumpEvent(_Event, frozen=True, tag="jump"):
@@ -49,4 +55,17 @@ class StaleEvent(_Event, frozen=True, tag="stale"):
     usual_seconds: float
 
 
-Event: TypeAlias = EstimateEvent | JumpEvent | StaleEvent
+class PlotEvent(_Event, frozen=True, tag="plot"):
+    """A radar plot that no confirmed target explains, so far. `index` counts the scans."""
+
+    type: ClassVar[str] = "plot"
+    observed: list[float]
+
+
+class LostEvent(_Event, frozen=True, tag="lost"):
+    """A target's track has ended. `index` and `time` are those of the scan that ended it."""
+
+    type: ClassVar[str] = "lost"
+
+
+Event: TypeAlias = EstimateEvent | JumpEvent | StaleEvent | PlotEvent | LostEvent

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import msgspec
 
-from streamkf.stream.events import EstimateEvent, Event, StaleEvent
+from streamkf.stream.events import EstimateEvent, Event, LostEvent, StaleEvent
 
 _INTERVALS_NEEDED = 3
 _MEMORY = 32
@@ -50,7 +50,9 @@ class Liveness:
 
     def hear(self, events: Iterable[Event], now: float) -> None:
         for event in events:
-            if isinstance(event, EstimateEvent):
+            if isinstance(event, LostEvent):
+                self.pulses.pop(event.key, None)
+            elif isinstance(event, EstimateEvent):
                 if pulse := self.pulses.get(event.key):
                     pulse.beat(event, now)
                 else:

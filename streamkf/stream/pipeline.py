@@ -73,7 +73,8 @@ class Pipeline:
             open_sink(sink) if isinstance(sink, str | os.PathLike) else as_sink(sink)
             for sink in sinks
         ]
-        _refuse_shared_files(self.source, self._sinks, state)
+        own = [("the input", self.source.path), ("the state file", Path(state) if state else None)]
+        refuse_shared_files([*own, *(("an output", sink.path) for sink in self._sinks)])
         self._table = SeriesTable(
             make_filter,
             self.report,
@@ -204,7 +205,7 @@ class Pipeline:
 
     async def _deliver(self, events: list[Event]) -> None:
         if self._checkpoints:
-            self._checkpoints.changed.update([event.key for event in events])
+            self._checkpoints.note(events)
         for sink in self._sinks if events else ():
             await sink.write(events)
 
@@ -214,9 +215,8 @@ async def _end_task(task: asyncio.Task[None]) -> None:
     await asyncio.wait([task])
 
 
-def _refuse_shared_files(source: Source, sinks: Sequence[Sink], state: Location | None) -> None:
-    files = [("the input", source.path), ("the state file", None if state is None else Path(state))]
-    files += [("an output", sink.path) for sink in sinks]
+def refuse_shared_files(files: Iterable[tuple[str, Path | None]]) -> None:
+    """Each is a role and a path."""
     named = [(role, path) for role, path in files if path is not None]
     for (first_role, first), (second_role, second) in combinations(named, 2):
         both_exist = os.path.exists(first) and os.path.exists(second)

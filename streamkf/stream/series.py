@@ -12,9 +12,10 @@ import numpy as np
 
 from streamkf._kernels.inputs import as_reading, as_time
 from streamkf.filters import Filter, Jump, from_bytes
+from streamkf.filters.trackers import Tracker
 from streamkf.stream.angles import Angles
 from streamkf.stream.errors import InputError
-from streamkf.stream.events import EstimateEvent, Event, JumpEvent
+from streamkf.stream.events import EstimateEvent, Event, JumpEvent, LostEvent
 from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
 from streamkf.stream.timeline import Timeline
@@ -52,12 +53,12 @@ def keyed(make_filter: Callable[..., Filter]) -> Callable[[str], Filter]:
     return lambda key: make_filter()
 
 
-def _plain_value(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """A float, None, or a list of those. What is not finite is missing."""
     if value is None:
         return None
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
-        return [_plain_value(item) for item in value]
+        return [plain_value(item) for item in value]
     if not isinstance(value, float):
         value = as_reading(value, 1)[0] if abs(value) != math.inf else math.nan
     return float(value) if math.isfinite(value) else None
@@ -83,18 +84,21 @@ class SeriesTable:
         self.series: dict[str, Series] = {}
         self._report, self._angles, self._max_series = report, angles, max_series
 
-    def process(self, readings: Sequence[Reading], events: list[Event]) -> None:
+    def process(self, readings: Sequence[Reading | Event], events: list[Event]) -> None:
         """Append the events of `readings`. After an error, those before it are there."""
         report, table, emit = self._report, self.series, events.append
         time = None
         for reading in readings:
+            if not isinstance(reading, Reading):
+                self._forward(reading, events)
+                continue
             key, value, time = reading.key, reading.value, reading.time
             series = table.get(key) or self._add(reading)
             try:
                 if type(value) is not float or value - value != 0:
-                    value = _plain_value(value)
+                    value = plain_value(value)
                 if type(time) is not float or time - time != 0:
-                    time = None if time is None else _plain_value(as_time(time)[0])
+                    time = None if time is None else plain_value(as_time(time)[0])
                 if time is not None and not series.timeline.admit(key, time, value, report):
                     continue
                 angles = series.angles
@@ -107,18 +111,29 @@ class SeriesTable:
             if type(value) is not float and (value is None or None in value):
                 report.missing += 1
             mean, std, regimes = estimate.mean, estimate.std, estimate.regimes
+            cov = location = None
             if type(mean) is not float:
                 mean, std = mean.tolist(), std.tolist()
+                if isinstance(series.filter, Tracker):
+                    cov, location = series.filter._describe(estimate)
             if angles:
                 mean = angles.wrap_mean(mean)
             if regimes is not None:
                 regimes = regimes.tolist()
-            emit(EstimateEvent(key, index, time, value, mean, std, estimate.outlier, regimes))
+            outlier = estimate.outlier
+            emit(EstimateEvent(key, index, time, value, mean, std, outlier, regimes, cov, location))
             if estimate.jump:
                 report.jumps += 1
-                emit(_jump_event(reading, estimate.jump, angles))
+                emit(jump_event(reading, estimate.jump, angles))
         if time is not None:
             report.latest_time = time
+
+    def _forward(self, event: Event, events: list[Event]) -> None:
+        if not isinstance(event, Event):
+            raise InputError(f"a batch must hold readings, not {type(event).__name__}")
+        if isinstance(event, LostEvent):
+            self.series.pop(event.key, None)
+        events.append(event)
 
     def _add(self, reading: Reading) -> Series:
         check_room(len(self.series), self._max_series)
@@ -135,7 +150,7 @@ class SeriesTable:
         return ((key, self.series[key].to_bytes()) for key in keys if key in self.series)
 
 
-def _jump_event(reading: Reading, jump: Jump, angles: Angles | None) -> JumpEvent:
+def jump_event(reading: Reading, jump: Jump, angles: Angles | None) -> JumpEvent:
     before, after = jump.before, jump.after
     if angles and jump.kind == "level" and jump.component in angles.references:
         before, after = angles.wrap(before), angles.wrap(after)
@@ -143,9 +158,9 @@ def _jump_event(reading: Reading, jump: Jump, angles: Angles | None) -> JumpEven
     return JumpEvent(
         reading.key,
         jump.index,
-        _plain_value(jump.time),
+        plain_value(jump.time),
         jump.detected_index,
-        _plain_value(jump.detected_time),
+        plain_value(jump.detected_time),
         jump.kind,
         jump.probability,
         before,

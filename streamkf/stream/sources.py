@@ -8,6 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from streamkf.stream.events import Event
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
 
@@ -22,6 +23,9 @@ class Source:
 
     live = False
     """Whether readings arrive as they are made, so that silence means something."""
+
+    whole_scans = False
+    """Whether the readings of one instant always come in one batch."""
 
     path: Path | None = None
     """The file being read, which no sink may overwrite."""
@@ -56,7 +60,7 @@ class Source:
 def _as_batch(item: Any) -> Sequence[Reading]:
     if isinstance(item, Reading):
         return [item]
-    if isinstance(item, list | tuple) and (not item or isinstance(item[0], Reading)):
+    if isinstance(item, list | tuple) and (not item or isinstance(item[0], Reading | Event)):
         return item
     return [Reading("value", item)]
 

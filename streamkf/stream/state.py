@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -133,6 +133,10 @@ class StateFile:
     def __contains__(self, key: object) -> bool:
         with self._explained():
             return bool(self._db.execute("SELECT 1 FROM series WHERE key = ?", (key,)).fetchall())
+
+    def forget(self, keys: Iterable[str]) -> None:
+        for table in ("series", "pulses"):
+            self._db.executemany(f"DELETE FROM {table} WHERE key = ?", ((key,) for key in keys))
 
     def trim_journal(self, last_unwanted: int) -> None:
         self._db.execute("DELETE FROM journal WHERE number <= ?", (last_unwanted,))

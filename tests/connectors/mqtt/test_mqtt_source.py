@@ -89,7 +89,9 @@ def test_an_absent_broker_and_a_bad_address():
 
 
 def test_passwords(mosquitto, tmp_path):
-    subprocess.run(["mosquitto_passwd", "-c", "-b", tmp_path / "users", "me", "s3@cret"], check=True)
+    subprocess.run(
+        ["mosquitto_passwd", "-c", "-b", tmp_path / "users", "me", "s3@cret"], check=True
+    )
     mosquitto.start(f"password_file {tmp_path}/users")
     wrong = refusal("run", f"mqtt://me:hunter2@127.0.0.1:{mosquitto.port}/#")
     assert "password" in wrong and "hunter2" not in wrong

@@ -1,0 +1,34 @@
+# Each target first sets up .venv, so a fresh machine needs only Python 3.11+, a C compiler and make.
+PYTHON ?= python3
+BIN := .venv/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard streamkf/_kernels/*.p[xy][dx] streamkf/_kernels/*/*.pxi)
+
+.PHONY: demo test lint bench
+
+demo: .venv/.built
+	$(BIN)/streamkf demo
+
+test: .venv/.with-test
+	$(BIN)/pytest -n 2
+
+lint: .venv/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python .ci/check_source.py
+
+bench: .venv/.with-bench
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.built: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing streamkf and compiling its kernels. This takes a minute or two."
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.PRECIOUS: .venv/.with-%
+.venv/.with-%: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing streamkf with its $* tools. This takes a minute or two."
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch .venv/.built $@

@@ -1,0 +1,162 @@
+"""What has happened to each series and track, in the form that pictures are drawn from."""
+
+from __future__ import annotations
+
+import math
+from collections import OrderedDict, deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from streamkf.filters import RadarTracker
+from streamkf.stream import EstimateEvent, Event, JumpEvent, PlotEvent, Sink
+
+_METRES_A_DEGREE = 111_195.0
+_CLUTTER_KEPT = 20_000
+
+
+@dataclass
+class Past:
+    estimates: deque[EstimateEvent]
+    jumps: deque[JumpEvent]
+    jump_count: int = 0
+    status: str = ""
+
+
+class History(Sink):
+    """Keeps the last `length` readings of at most `most` series: those that spoke last.
+
+    Another thread may read it. Readers copy each container in one call, which the GIL makes safe.
+    """
+
+    def __init__(self, length: int | None = None, most: int | None = None) -> None:
+        self._length, self._most = length, most
+        self.series: OrderedDict[str, Past] = OrderedDict()
+        self.clutter: deque[PlotEvent] = deque(maxlen=_CLUTTER_KEPT)
+        self.version = 0
+        self._origin: list[float] | None = None
+
+    async def write(self, events: Sequence[Event]) -> None:
+        series = self.series
+        for event in events:
+            past = series.get(event.key)
+            if isinstance(event, EstimateEvent):
+                if past is None:
+                    past = series[event.key] = Past(
+                        deque(maxlen=self._length), deque(maxlen=self._length)
+                    )
+                    if self._most and len(series) > self._most:
+                        series.popitem(last=False)
+                series.move_to_end(event.key)
+                past.estimates.append(event)
+                past.status = ""
+            elif isinstance(event, PlotEvent):
+                self.clutter.append(event)
+            elif past and isinstance(event, JumpEvent):
+                past.jumps.append(event)
+                past.jump_count += 1
+            elif past:
+                past.status = event.type
+        self.version += 1
+
+    def snapshot(self) -> dict[str, Past]:
+        while True:
+            try:
+                return {key: past for key, past in list(self.series.items()) if past.estimates}
+            except RuntimeError:  # it changed while being copied
+                continue
+
+    def chart(self, past: Past) -> dict[str, Any]:
+        """Columns for each component, against time if the times are all there and in order."""
+        estimates = list(past.estimates)
+        times = [event.time for event in estimates if event.time is not None]
+        timed = len(times) == len(estimates) and times == sorted(times)
+        x = times if timed else [event.index for event in estimates]
+        first = estimates[0].index
+
+        def columns(name: str) -> list[tuple[Any, ...]]:
+            rows = [getattr(event, name) for event in estimates]
+            width = max(len(row) if isinstance(row, list) else 1 for row in rows)
+            return list(
+                zip(*(row if isinstance(row, list) else [row] * width for row in rows), strict=True)
+            )
+
+        observed, means = columns("observed"), columns("mean")
+        # Where the state is not the reading's level, the two cannot share an axis.
+        separate = len(observed) != len(means) or estimates[-1].regimes is not None
+        panels = [{"observed": column} for column in observed] if separate else []
+        panels += [
+            {"mean": mean, "std": std} | ({} if separate else {"observed": observed[n]})
+            for n, (mean, std) in enumerate(zip(means, columns("std"), strict=True))
+        ]
+        jumps = [
+            {
+                "x": x[jump.index - first],
+                "kind": jump.kind,
+                "before": jump.before,
+                "after": jump.after,
+            }
+            for jump in list(past.jumps)
+            if 0 <= jump.index - first < len(x)
+        ]
+        return {
+            "x": x,
+            "dated": timed and times[0] > 1e8,
+            "timed": timed,
+            "panels": panels[:8],
+            "jumps": jumps,
+        }
+
+    def track(self, past: Past, length: int | None = None) -> dict[str, Any] | None:
+        """Points in metres east and north, or None for a series that is no track."""
+        estimates = [
+            event for event in list(past.estimates)[-(length or 0) :] if event.position_cov
+        ]
+        if not estimates:
+            return None
+        places = {
+            event.index: self._flat(event.location) if event.location else event.mean[:2]
+            for event in estimates
+            if event.std[0] < 1e6 and math.isfinite(sum(event.location or event.mean))
+        }
+        if not places:
+            return None
+        last = estimates[-1]
+        return {
+            "path": list(places.values()),
+            "plots": [self._plot(e) for e in estimates if e.observed and None not in e.observed],
+            "ellipse": _ellipse(*last.position_cov or ()),
+            "speed": math.hypot(*last.mean[2:4]),
+            "status": past.status,
+            "time": last.time,
+            "manoeuvres": [
+                {"at": places[jump.index], "name": RadarTracker.regime_names[int(jump.after)]}
+                for jump in list(past.jumps)
+                if jump.index in places
+            ],
+        }
+
+    def _flat(self, fix: list[float]) -> list[float]:
+        latitude, longitude = self._origin = self._origin or fix
+        east = ((fix[1] - longitude + 180) % 360 - 180) * math.cos(math.radians(latitude))
+        return [east * _METRES_A_DEGREE, (fix[0] - latitude) * _METRES_A_DEGREE]
+
+    def _plot(self, event: EstimateEvent) -> list[float]:
+        if event.location:
+            return self._flat(event.observed)
+        # An event does not say whether its reading was polar, but only one way lands near the track.
+        return min(
+            event.observed, from_polar(event.observed), key=lambda p: math.dist(p, event.mean[:2])
+        )
+
+
+def from_polar(plot: Sequence[float]) -> list[float]:
+    distance, bearing = plot[0] or 0, math.radians(plot[1] or 0)
+    return [distance * math.sin(bearing), distance * math.cos(bearing)]
+
+
+def _ellipse(east: float, mixed: float, north: float) -> list[float]:
+    """Half-axes and angle, from east, of the region that holds the target 95% of the time."""
+    middle, half = (east + north) / 2, math.hypot((east - north) / 2, mixed)
+    major, minor = (2.448 * math.sqrt(max(middle + sign * half, 0)) for sign in (1, -1))
+    return [major, minor, math.atan2(2 * mixed, east - north) / 2]

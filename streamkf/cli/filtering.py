@@ -1,0 +1,46 @@
+"""The flags that choose a filter, shared by the commands that run one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from typer import Option
+
+
+def _deviation(meaning: str) -> object:
+    return Option(metavar="X", min=1e-9, help=f"With --model radar: {meaning}.", show_default=False)
+
+
+@dataclass(frozen=True)
+class FilterFlags:
+    model: Annotated[
+        str | None,
+        Option(
+            "--model",
+            metavar="MODEL",
+            help="auto (the default), adaptive, switching, kernel, radar, or a model saved as TOML.",
+        ),
+    ] = None
+    lag: Annotated[
+        int, Option(min=0, metavar="N", help="With a model file: estimate N readings back.")
+    ] = 0
+    angles: Annotated[
+        list[str] | None,
+        Option("--angle", metavar="FIELD", help="A field of degrees that wrap. May be repeated."),
+    ] = None
+    range_std: Annotated[float | None, _deviation("metres of error in range (default: 50)")] = None
+    bearing_std: Annotated[
+        float | None, _deviation("degrees of error in bearing (default: 0.3)")
+    ] = None
+    position_std: Annotated[
+        float, _deviation("metres of error in a latitude and longitude (default: 3)")
+    ] = 3.0
+    many_targets: Annotated[
+        bool | None,
+        Option(
+            "--many-targets/--one-target",
+            help="With --model radar (default: many, if plots share their times).",
+            show_default=False,
+        ),
+    ] = None

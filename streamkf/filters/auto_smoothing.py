@@ -1,0 +1,76 @@
+"""Smoothing with no model: a fitted trend between jumps, so that the jumps stay sharp."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from streamkf._kernels.inputs import Array, as_readings
+from streamkf.filters.auto import AutoFilter
+from streamkf.filters.results import Track
+from streamkf.filters.smoothing import smooth
+from streamkf.learning.likelihood import logliks, maximise
+from streamkf.models import PairwiseModel
+
+_READINGS_FITTED = 5000
+_SEGMENTS_FITTED = 20
+_SETTLING = 4  # readings after a jump that pass for outliers until it is believed
+
+
+def smooth_without_model(ys: ArrayLike, ts: object) -> Track:
+    readings = as_readings(ys, 0)
+    track = AutoFilter().update_many(readings, ts)
+    mean, cov, outlier = track.mean.copy(), np.zeros_like(track.cov), np.zeros(len(track), bool)
+    for component, column in enumerate(readings.T):
+        own = AutoFilter().update_many(column, ts) if readings.shape[1] > 1 else track
+        starts = sorted({jump.index for jump in own.jumps if jump.kind in ("level", "slope")})
+        wild = own.outlier.copy()
+        for start in starts:
+            wild[start : start + _SETTLING] = False
+        mean[:, component], cov[:, component, component] = _smooth_segments(
+            np.where(wild | _is_wild_at_start(column), np.nan, column), starts
+        )
+        outlier |= wild
+    return replace(track, mean=mean, cov=cov, outlier=outlier)
+
+
+def _is_wild_at_start(ys: Array) -> Array:
+    """The filter cannot judge its first readings when they come, but hindsight can."""
+    wild: Array = np.zeros(len(ys), bool)
+    first = np.flatnonzero(np.isfinite(ys))[:16]
+    if len(first) == 16 and (change := np.median(np.abs(np.diff(ys[first])))):
+        wild[first[:8]] = np.abs(ys[first[:8]] - np.median(ys[first[:9]])) > 15 * change
+    return wild
+
+
+def _trend(point: Array) -> PairwiseModel:
+    """A level with a slope, each of which may wander. The data are in units of a typical change."""
+    level, slope, noise = np.exp(point.clip(-30, 10))
+    return PairwiseModel.from_state_space(
+        [[1, 1], [0, 1]], [1, 0], np.diag([level, slope]), noise, [0, 0], np.diag([1e16, 1e4])
+    )
+
+
+def _smooth_segments(ys: Array, starts: list[int]) -> tuple[Array, Array]:
+    known = ys[np.isfinite(ys)]
+    changes = np.abs(np.diff(known))
+    if not changes.any():
+        return np.full(len(ys), known[0] if len(known) else np.nan), np.zeros(len(ys))
+    centre, unit = np.median(known), np.median(changes[changes > 0])
+    segments = [(ys[a:b] - centre) / unit for a, b in pairwise([0, *starts, len(ys)])]
+    longest = sorted(segments, key=len)[-_SEGMENTS_FITTED:]
+    sample = [segment[: _READINGS_FITTED // len(longest)] for segment in longest]
+
+    def loglik(point: Array) -> float:
+        model = _trend(point)
+        return float(sum(logliks(model, segment).sum() for segment in sample))
+
+    guesses = [np.array([-3.0, -12.0, 0.0]), np.array([-6.0, -4.0, -1.0])]
+    model = _trend(maximise(loglik, guesses, sum(map(len, sample))))
+    tracks = [smooth(model, segment) for segment in segments]
+    levels = np.concatenate([track.mean[:, 0] for track in tracks])
+    variances = np.concatenate([track.cov[:, 0, 0] for track in tracks])
+    return centre + unit * levels, unit**2 * variances
