@@ -124,7 +124,11 @@ class History(Sink):
         last = estimates[-1]
         return {
             "path": list(places.values()),
-            "plots": [self._plot(e) for e in estimates if e.observed and None not in e.observed],
+            "plots": [
+                self._plot(e)
+                for e in estimates
+                if e.observed and None not in e.observed and not e.outlier
+            ],
             "ellipse": _ellipse(*last.position_cov or ()),
             "speed": math.hypot(*last.mean[2:4]),
             "status": past.status,

@@ -10,7 +10,7 @@ from streamkf.demos.plotting import figure
 
 
 def main(output: Path = Path("arma.png")) -> None:
-    system: dict[str, Any] = {"F": 0.99, "H": 1, "Q": 0.02, "x0": 0, "P0": 1}
+    system: dict[str, Any] = {"F": 0.99, "H": 1, "Q": 0.2, "x0": 0, "P0": 10}
     noise: dict[str, Any] = {"R": 0.2, "ar": [1.5, -0.8], "ma": [0.4]}
     model = sk.PairwiseModel.with_arma_noise(**system, **noise)
     variance = sk.PairwiseModel.with_arma_noise(**system | {"H": 0}, **noise).autocovariances(0)[0]

@@ -1,5 +1,8 @@
 import os
 
+# Tests run in parallel, and their matrices are small: more threads only get in each other's way.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 
 pytest_plugins = ["support.broker"]

@@ -96,14 +96,15 @@ function drawTrack(pen, track, place, scale, named) {
   const style = colour(track.status ? "reading" : "estimate");
   dots(pen, track.plots.map(place), colour("reading"), 1);
   stroke(pen, track.path.map(place), style, track.selected ? 2.5 : 1.5);
-  for (const { at, name } of track.manoeuvres) {
+  for (const manoeuvre of track.manoeuvres) {
+    const { at, name } = manoeuvre;
     const [x, y] = place(at), began = name !== "straight";
     pen.beginPath();
     pen.arc(x, y, 3.5, 0, 2 * Math.PI);
     Object.assign(pen, { strokeStyle: colour("jump"), fillStyle: colour(began ? "jump" : "page"), lineWidth: 1.2 });
     pen.fill();
     pen.stroke();
-    if (began && named) label(pen, name, x + 7, y + 13, colour("jump"));
+    if (began && (track.selected || (named && manoeuvre === track.manoeuvres.at(-1)))) label(pen, name, x + 7, y + 13, colour("jump"));
   }
   const [x, y] = place(track.path.at(-1)), [major, minor, angle] = track.ellipse;
   pen.beginPath();

@@ -27,6 +27,9 @@ cdef double EARTH_RADIUS = 6_371_008.8
 cdef double UNKNOWN = 1e12  # a variance, as a multiple of the sensor's
 cdef double LONGEST_STEP = 1e6  # seconds
 cdef double LONGEST_MANOEUVRE = 30  # seconds: beyond it a turn or a change of speed is not carried on
+cdef double HARDEST_PUSH = 100  # m/s²
+cdef double TOP_SPEED = 1000  # m/s
+cdef double MOST_REJECTED = 2
 cdef double HABIT_SECONDS = 100  # the weight of the bank's guess at how often a target manoeuvres
 cdef double HABIT_MEMORY = 3000
 
@@ -40,6 +43,7 @@ ctypedef struct Mode:
 ctypedef struct Memory:
     double latest, interval
     double plots
+    double rejected  # plots in a row
     double origin[2]  # latitude and longitude
 
 ctypedef struct Look:
@@ -154,6 +158,20 @@ cdef class TrackerKernel(SwitchingKernel):
             look.variances[1] = look.variances[0]
         return look
 
+    cdef bint is_out_of_reach(self, const Look* look, double dt) noexcept nogil:
+        """Whether nothing that flies could have got from the track to this plot."""
+        cdef double expected[SIZE]
+        cdef double doubt = look.variances[0] + look.variances[1] + self.cov[0] + self.cov[5]
+        cdef int axis
+        if self.own.plots >= 2:
+            doubt += dt * dt * (self.cov[10] + self.cov[15])
+        for axis in range(2):
+            expected[axis] = self.mean[axis] + dt * self.mean[EAST_SPEED + axis]
+        sense(look, expected)
+        cdef double miss = hypot(look.reading[0] - expected[FIRST_AXIS], look.reading[1] - expected[SECOND_AXIS])
+        cdef double swerve = min(HARDEST_PUSH * dt, TOP_SPEED) if self.own.plots >= 2 else 10 * TOP_SPEED
+        return miss > 10 * sqrt(doubt) + swerve * dt
+
     cdef void build_start(self, const Look* look) noexcept nogil:
         """Position and velocity are all but unknown, whatever the mode."""
         cdef double* start = self.initials
@@ -256,12 +274,20 @@ cdef class TrackerKernel(SwitchingKernel):
             elif self.own.plots == 0:
                 self.own.origin[0], self.own.origin[1] = y[0], y[1]
         cdef Look look = self.look(y, dt)
+        cdef bint wild = self.own.plots > 0 and self.is_out_of_reach(&look, dt)
+        if wild or not isnan(look.reading[0] + look.reading[1]):
+            self.own.rejected = self.own.rejected + 1 if wild else 0
+        if self.own.rejected > MOST_REJECTED:  # then it is the track that is wrong
+            self.own.plots = self.own.rejected = 0
+        elif wild:
+            look.reading[0] = look.reading[1] = NAN
         if self.own.plots == 0:
             self.build_start(&look)
         else:
             self.build_steps(&look, dt)
         self.build_transitions(dt)
         SwitchingKernel.step(self, look.reading, t)
+        self.outlier |= wild
         if not isnan(look.reading[0] + look.reading[1]) and (dt > 0 or self.own.plots == 0):
             self.own.plots += 1
             self.note_habits(dt)

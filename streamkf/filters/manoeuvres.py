@@ -44,9 +44,9 @@ def _gain(rate: float) -> _Mode:
 
 
 # Degrees a second, how long such a turn lasts, and how common it is.
-_TURNS = [(0.4, 200, 0.8), (1, 100, 1), (2, 60, 1), (4, 45, 1), (8, 30, 1), (16, 20, 0.6)]
+_TURNS = [(0.4, 200, 0.8), (1, 100, 1), (2, 60, 1), (4, 45, 1), (8, 30, 1), (16, 20, 2)]
 _MODES = [
-    _Mode(0, 0, 1e-4, 1e-4, 0.002, 150, _STRAIGHT, 0),
+    _Mode(0, 0, 1e-4, 1e-4, 0.002, 190, _STRAIGHT, 0),
     *(_turn(side * degrees, *rest) for degrees, *rest in _TURNS for side in (-1, 1)),
     *(_gain(side * rate) for rate in (0.01, 0.035, 0.12) for side in (-1, 1)),
     # These two also get a target going from rest, where the others have no noise at all.

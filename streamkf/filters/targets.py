@@ -123,7 +123,7 @@ class MultiTargetTracker:
         state.clutter += (len(distances) - explained - state.clutter) / min(
             state.scans, _SCAN_MEMORY
         )
-        state.reach = max(state.reach * (1 - 0.1 / _SCAN_MEMORY), distances.max(initial=0.0))
+        state.reach = max(state.reach * (1 - 0.1 / _SCAN_MEMORY), float(distances.max(initial=0.0)))
 
     def _log_clutter(self, distances: Array) -> Array:
         """Plots a square metre. Clutter is taken as even in range, so denser near the radar."""

@@ -23,3 +23,25 @@ def test_mqtt(broker):
 @pytest.mark.parametrize(("name", "cause"), [("other", "choose from"), ("mqtt", "--broker")])
 def test_refusals(name, cause):
     assert cause in refusal("demo", name)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("switching", "500 particles"),
+        ("volatility", "7 regimes"),
+        ("arma", "stated variance"),
+        ("kicks", "located"),
+        ("unsupervised", "learned - true"),
+        ("kernel", "support vector regression    validated"),
+        ("changes", "recurring"),
+    ],
+)
+def test_demos_with_a_plot(name, shown, tmp_path):
+    assert shown in streamkf("demo", name, "--fast", cwd=tmp_path).stdout
+    assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_radar():
+    output = streamkf("demo", "radar", "--fast").stdout
+    assert "http://127.0.0.1:" in output and "straight -> turning" in output

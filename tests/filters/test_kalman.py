@@ -13,6 +13,7 @@ BUILDERS = {
     "pairwise": sk.PairwiseModel,
     "covariances": sk.PairwiseModel.from_covariances,
     "state_space": sk.PairwiseModel.from_state_space,
+    "arma_noise": sk.PairwiseModel.with_arma_noise,
 }
 VELOCITY = np.array([[1, 1], [0, 1]])
 
@@ -20,7 +21,10 @@ VELOCITY = np.array([[1, 1], [0, 1]])
 def test_the_reference_vectors():
     for case in vectors(*BUILDERS):
         track = sk.KalmanFilter(BUILDERS[case["kind"]](**case["model"])).update_many(case["y"])
+        smoothed = sk.smooth(BUILDERS[case["kind"]](**case["model"]), case["y"])
         for name in ("mean", "cov"):
+            expected = case["expected"][f"smoothed_{name}"]
+            assert_allclose(getattr(smoothed, name), expected, rtol=0, atol=1e-9)
             assert_allclose(getattr(track, name), case["expected"][name], rtol=0, atol=1e-9)
         assert track.loglik.sum() == pytest.approx(case["expected"]["loglik"], abs=1e-9)
 

@@ -1,5 +1,7 @@
 """Answers found by conditioning the joint Gaussian of a whole path, with no recursion."""
 
+from itertools import product
+
 import numpy as np
 from scipy.stats import multivariate_normal
 
@@ -52,6 +54,37 @@ def posterior(steps, ys):
         mean, cov = mean + gain @ (observed - mean[seen]), cov - gain @ cov[seen]
     hidden = [slice(n * size, n * size + dim_x) for n in range(len(steps))]
     return np.array([mean[x] for x in hidden]), np.array([cov[x, x] for x in hidden]), loglik
+
+
+def random_switching(rng, count, dim_x, dim_y, feedback, by_pair=False):
+    def row():
+        return [random_model(rng, dim_x, dim_y, feedback) for _ in range(count)]
+
+    regimes = [row() for _ in range(count)] if by_pair else row()
+    return sk.SwitchingModel(regimes, rng.dirichlet([2] * count, count), rng.dirichlet([2] * count))
+
+
+def path_steps(model, path):
+    if isinstance(model.regimes[0], tuple):
+        return [model.regimes[i][j] for i, j in zip((path[0], *path), path, strict=False)]
+    return [model.regimes[k] for k in path]
+
+
+def over_all_paths(model, ys):
+    """Means, covariances and regime probabilities given all of `ys`, its loglik, and the best path."""
+    paths = np.array(list(product(range(len(model.initial)), repeat=len(ys))))
+    means, covs, logliks = map(
+        np.array, zip(*(posterior(path_steps(model, p), ys) for p in paths), strict=True)
+    )
+    weights = (
+        np.exp(logliks)
+        * model.initial[paths[:, 0]]
+        * model.transition[paths[:, :-1], paths[:, 1:]].prod(1)
+    )
+    mean = np.average(means, 0, weights)
+    cov = np.average(covs + (means - mean)[..., None] * (means - mean)[..., None, :], 0, weights)
+    regimes = np.average(np.eye(len(model.initial))[paths], 0, weights)
+    return mean, cov, regimes, np.log(weights.sum()), paths[weights.argmax()]
 
 
 def with_gaps(rng, ys, share=0.25):

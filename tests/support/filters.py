@@ -3,7 +3,8 @@
 import numpy as np
 
 import streamkf as sk
-from support.brute_force import random_model
+from support.brute_force import random_model, random_switching
+from support.flights import FLIGHTS, cartesian
 
 
 def stepping(width):
@@ -15,7 +16,68 @@ def modelled(kind, model, **options):
     return lambda: kind(model, **options), model.simulate(200, 1)[1]
 
 
+def swing(x, dt):
+    return [x[0] + 0.1 * dt * x[1], x[1] - 0.1 * dt * np.sin(x[0])]
+
+
+def sense(*arguments):
+    """h(x) for the nonlinear filters, and h(regime, y) for the nonlinear switching model."""
+    return (
+        np.sin(arguments[0][0])
+        if len(arguments) == 1
+        else 12 * arguments[0] + np.tanh(arguments[1])
+    )
+
+
+def laplace(error):
+    return -abs(error) - np.log(2)
+
+
+def nonlinear(kind):
+    return lambda: kind(swing, sense, 0.01 * np.eye(2), 0.1, [0.5, 0], np.eye(2) / 9), WAVE[:, None]
+
+
+def flown():
+    flight = FLIGHTS["fighter"]._replace(period=0.9)
+    return flight.plots(flight.truth()[1], 0)[:200]
+
+
+FUNCTIONS = {"f": swing, "h": sense, "log_density": laplace}
+STICKY = [[0.99, 0.01], [0.01, 0.99]], [0.5, 0.5]
+MIXED = random_switching(np.random.default_rng(0), 3, 2, 2, feedback=True)
+WAVE = 0.5 * np.sin(np.arange(200) / 5) + 0.05 * stepping(1)[:, 0] % 0.1
+MOTION = sk.MotionModel.constant_velocity(2, 1.0), np.eye(2, 4), None, np.eye(2), [0] * 4, np.eye(4)
 CASES = {
+    "kalman-path": lambda: modelled(sk.KalmanFilter, MIXED, rs=[0, 1, 2] * 50),
+    "switching": lambda: modelled(sk.SwitchingFilter, MIXED),
+    "switching-imm": lambda: modelled(sk.SwitchingFilter, MIXED, method="imm"),
+    "switching-autoregressive": lambda: modelled(
+        sk.SwitchingFilter,
+        sk.SwitchingModel.autoregressive([0, 9], [[0.5, 0.1]] * 2, [1, 1], *STICKY),
+    ),
+    "switching-nonlinear": lambda: (
+        lambda: sk.SwitchingFilter(sk.SwitchingModel.nonlinear(sense, laplace, *STICKY)),
+        stepping(1),
+    ),
+    "particle": lambda: modelled(sk.ParticleFilter, MIXED, particles=8, seed=1),
+    "adaptive-switching": lambda: (sk.AdaptiveSwitchingFilter, stepping(1)),
+    "fixed-lag": lambda: modelled(sk.FixedLagSmoother, sk.PairwiseModel.classical(0.9, 0.7), lag=3),
+    "fixed-lag-switching": lambda: modelled(sk.FixedLagSmoother, MIXED, lag=2),
+    "kernel": lambda: (lambda: sk.KernelKalmanFilter(lags=3), WAVE[:, None]),
+    "feature-space": lambda: (
+        lambda: sk.FeatureSpaceFilter(
+            sk.KernelModel(WAVE[:80], 2, 1, 0.1, 2, "polynomial", 2, 0.01)
+        ),
+        WAVE[:, None],
+    ),
+    "state-space": lambda: (lambda: sk.StateSpaceFilter(*MOTION), stepping(2)),
+    "extended": lambda: nonlinear(sk.ExtendedKalmanFilter),
+    "unscented": lambda: nonlinear(sk.UnscentedKalmanFilter),
+    "radar": lambda: (lambda: sk.RadarTracker(30, 0.2), flown()),
+    "position": lambda: (
+        lambda: sk.PositionTracker(100, geographic=True),
+        cartesian(flown()) / 1e5,
+    ),
     "kalman": lambda: modelled(sk.KalmanFilter, sk.PairwiseModel.classical(0.9, 0.7)),
     "kalman-vector": lambda: modelled(
         sk.KalmanFilter, random_model(np.random.default_rng(0), 5, 2)
