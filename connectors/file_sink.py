@@ -22,7 +22,7 @@ _RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 CSV_COLUMNS = (
     "type key index time observed mean std outlier regimes detected_index detected_time kind "
-    "probability before after fields silent_seconds usual_seconds position_cov location"
+    "probability before after fields recurring silent_seconds usual_seconds position_cov location"
 ).split()
 
 

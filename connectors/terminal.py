@@ -160,6 +160,7 @@ def describe(event: JumpEvent | StaleEvent, tracked: bool) -> Text:
         before, after = (RadarTracker.regime_names[int(n)] for n in (event.before, event.after))
         return Text.assemble(("jump ", "bold magenta"), f"{key}: {before} -> {after} at {place}")
     what = f"{event.kind} of {printable(', '.join(event.fields))}" if event.fields else event.kind
+    what = f"recurring {what}" if event.recurring else what
     digits = 4
     while digits < 15 and f"{event.before:.{digits - 1}g}" == f"{event.after:.{digits - 1}g}":
         digits += 1

@@ -2,7 +2,9 @@
 
 from cpython.mem cimport PyMem_RawCalloc, PyMem_RawFree, PyMem_RawMalloc
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, M_PI, NAN, copysign, exp, fabs, isfinite, isnan, log, pow, sqrt
+from libc.math cimport (
+    INFINITY, M_PI, NAN, copysign, exp, fabs, isfinite, isnan, log, pow, round, sqrt,
+)
 from libc.stdint cimport int64_t
 from libc.stdlib cimport llabs
 from libc.string cimport memcpy, memmove, memset
@@ -11,7 +13,7 @@ from streamkf._kernels.autocovariance cimport (
     LAGS, Moments, add_reading, autocorrelations, clear_moments,
 )
 from streamkf._kernels.base cimport (
-    LEVEL_CHANGE, NO_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, Change, FilterKernel,
+    DRIFT_CHANGE, LEVEL_CHANGE, NO_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, Change, FilterKernel,
 )
 from streamkf._kernels.step cimport (
     column, condition, factorise, predict, push_column, push_covariance, weights,
@@ -21,18 +23,38 @@ include "auto_parts/clock.pxi"
 include "auto_parts/noise_models.pxi"
 include "auto_parts/cell.pxi"
 include "auto_parts/hypotheses.pxi"
+include "auto_parts/outline.pxi"
 include "auto_parts/confirmation.pxi"
+include "auto_parts/schedule.pxi"
 include "auto_parts/resolution.pxi"
 include "auto_parts/channel.pxi"
+include "auto_parts/reporting.pxi"
+include "auto_parts/startup.pxi"
 
-cdef int64_t FUSION_WINDOW = 10  # jumps of two channels this close are one event
+# A change ripples through the fields for a while, and for longer the more of them there are.
+cdef int64_t RIPPLE_FOR_EACH_CHANNEL = 8
+cdef int64_t LONGEST_RIPPLE = 60
 cdef Py_ssize_t LARGEST_WIDTH = 10_000
 
 
+ctypedef struct LastJump:
+    int64_t index  # 0 before the first
+    int64_t channel
+    double deviations
+
+
 cdef class AutoKernel(FilterKernel):
+    cdef double sensitivity, min_jump
+    cdef Temper temper
     cdef Clock* clock
+    cdef LastJump* last
     cdef Channel* channels
     cdef Tracker** trackers  # each made when its channel starts, since it is large
+
+    def _configure(self, double sensitivity, double min_jump):
+        """`sensitivity` multiplies the prior odds of every change."""
+        self.sensitivity, self.min_jump = sensitivity, min_jump
+        self.release()
 
     def __dealloc__(self):
         self.release()
@@ -53,10 +75,13 @@ cdef class AutoKernel(FilterKernel):
         self.trackers = <Tracker**> PyMem_RawCalloc(width, sizeof(Tracker*))
         if self.trackers == NULL:
             raise MemoryError
-        self.allocate(width, width, 0, (sizeof(Clock) + width * sizeof(Channel)) // sizeof(double), 0)
+        self.allocate(width, width, 0, fixed_size(width) // sizeof(double), 0)
+        # The chance of a false alarm is shared among the channels, more or less.
+        self.temper = new_temper(self.sensitivity / max(width - 1, 1), self.min_jump)
         self.clock = <Clock*> self.state
         self.clock.latest = self.clock.previous = NAN
-        self.channels = <Channel*> (self.clock + 1)
+        self.last = <LastJump*> (self.clock + 1)
+        self.channels = <Channel*> (self.last + 1)
         for j in range(width):
             clear_channel(&self.channels[j])
 
@@ -87,11 +112,11 @@ cdef class AutoKernel(FilterKernel):
                 channel = &self.channels[j]
                 sample = Sample(y[j], t, self.clock.position, self.progress.count)
                 if channel.started:
-                    step_channel(channel, self.trackers[j], sample, interval)
+                    step_channel(channel, self.trackers[j], sample, interval, &self.temper)
                 elif not fabs(y[j]) < HUGE_READING:
                     channel.summary.variance += channel.summary.scale / WINDOW
                 elif collect(channel, sample):
-                    start(channel, self.make_tracker(j))
+                    start(channel, self.make_tracker(j), self.clock.usual, &self.temper)
         self.report()
         return 0
 
@@ -106,22 +131,46 @@ cdef class AutoKernel(FilterKernel):
             self.innovation[j] = channel.innovation
             self.loglik += channel.loglik
             self.outlier |= channel.outlier != 0
-            # An estimate carries one jump; a second waits for the next reading.
-            if channel.pending.kind != NO_CHANGE and self.change.kind == NO_CHANGE:
-                if not self.reported_elsewhere(j):
-                    self.change = channel.pending
-                    self.change.component = j
-                    channel.last_reported = channel.pending.index
-                channel.pending.kind = NO_CHANGE
+        # An estimate carries one jump: the plainest. Another may have its turn at the next reading.
+        while self.change.kind == NO_CHANGE:
+            j = self.plainest_pending()
+            if j < 0:
+                return
+            channel = &self.channels[j]
+            if not self.is_ripple(j):
+                self.change = channel.pending
+                self.last[0] = LastJump(channel.pending.index, j, channel.pending_deviations)
+            channel.pending.kind = NO_CHANGE
 
-    cdef bint reported_elsewhere(self, int j) noexcept nogil:
-        cdef int64_t other, index
-        for other in range(self.dim_y):
-            index = self.channels[other].last_reported
-            if other != j and index >= 0:
-                if llabs(index - self.channels[j].pending.index) <= FUSION_WINDOW:
-                    return True
-        return False
+    cdef int plainest_pending(self) noexcept nogil:
+        cdef int j, best = -1
+        for j in range(self.dim_y):
+            if self.channels[j].pending.kind != NO_CHANGE:
+                if best < 0 or self.channels[j].pending_deviations > self.channels[best].pending_deviations:
+                    best = j
+        return best
+
+    cdef bint is_ripple(self, int j) noexcept nogil:
+        """Whether a channel's jump belongs to the event last reported. A far larger one never does."""
+        cdef int64_t apart = llabs(self.channels[j].pending.index - self.last.index)
+        if self.dim_y == 1 or self.last.index == 0:
+            return False
+        if apart <= BURST:
+            return j != self.last.channel or self.dim_y > 2
+        return (
+            apart <= min(RIPPLE_FOR_EACH_CHANNEL * self.dim_y, LONGEST_RIPPLE)
+            and self.channels[j].pending_deviations < 3 * self.last.deviations
+        )
+
+    def _moved(self, int64_t index):
+        """The channels that changed at the jump just reported, the one that it describes first."""
+        cdef int j
+        moved = [self.last.channel]
+        for j in range(self.dim_y):
+            if j != self.last.channel and self.channels[j].started:
+                if has_moved(self.trackers[j], index, self.channels[j].resolution.floor):
+                    moved.append(j)
+        return tuple(moved)
 
     def _learned(self):
         """Return (rho, noise variance) for each channel."""
@@ -137,7 +186,7 @@ cdef class AutoKernel(FilterKernel):
         cdef int j
         parts = [int(self.dim_y).to_bytes(8, "little")]
         if self.dim_y:
-            parts.append((<char*> self.clock)[:sizeof(Clock) + self.dim_y * sizeof(Channel)])
+            parts.append((<char*> self.clock)[:fixed_size(self.dim_y)])
         for j in range(self.dim_y):
             if self.channels[j].started:
                 size = tracker_size(self.trackers[j].population.cell_count)
@@ -155,10 +204,10 @@ cdef class AutoKernel(FilterKernel):
             raise ValueError("the state is cut short")
         if width:
             self.adopt_width(width)
-            offset = take(data, offset, self.clock, sizeof(Clock) + self.dim_y * sizeof(Channel))
+            offset = take(data, offset, self.clock, fixed_size(self.dim_y))
         for j in range(self.dim_y):
             channel = &self.channels[j]
-            if not (0 <= channel.waiting <= WINDOW and 0 <= channel.pending.kind <= VARIANCE_CHANGE):
+            if not (0 <= channel.waiting <= WINDOW and 0 <= channel.pending.kind <= DRIFT_CHANGE):
                 raise ValueError("the state is inconsistent")
             if channel.started:
                 tracker = self.make_tracker(j)
@@ -170,6 +219,10 @@ cdef class AutoKernel(FilterKernel):
                     raise ValueError("the state is inconsistent")
         if offset != <size_t> len(data):
             raise ValueError("the state has the wrong size")
+
+
+cdef inline size_t fixed_size(size_t width) noexcept:
+    return sizeof(Clock) + sizeof(LastJump) + width * sizeof(Channel)
 
 
 cdef size_t take(bytes data, size_t offset, void* target, size_t size) except 0:

@@ -4,13 +4,13 @@ cdef enum:
     INLINE_NUMBERS = 24
 
 cdef enum Kind:
-    NO_CHANGE, LEVEL_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, REGIME_CHANGE
+    NO_CHANGE, LEVEL_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, DRIFT_CHANGE, REGIME_CHANGE
 
 # Stored state is made of 8-byte words only, so it has no padding and one layout everywhere.
 ctypedef struct Change:
     int64_t kind
     int64_t index
-    int64_t component
+    int64_t recurring
     double time
     double probability
     double before

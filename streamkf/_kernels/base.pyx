@@ -18,7 +18,7 @@ cnp.import_array()
 cdef double OUTLIER_DEVIATIONS = 4
 cdef double HUGE_READING = 1e100
 cdef Py_ssize_t STEPS_BETWEEN_SIGNAL_CHECKS = 8192
-KIND_NAMES = (None, "level", "slope", "variance", "regime")
+KIND_NAMES = (None, "level", "slope", "variance", "drift", "regime")
 
 
 @cython.final
@@ -119,6 +119,13 @@ def _rebuild_estimate(int dim_x, int dim_y, numbers, loglik, outlier, jump):
     cdef Estimate estimate = new_estimate(dim_x, dim_y, regime_count, &flat[0])
     estimate.loglik, estimate.outlier, estimate.jump = loglik, outlier, jump
     return estimate
+
+
+def with_jump(Estimate estimate not None, jump):
+    """A copy of `estimate` that carries `jump`."""
+    cdef Estimate other = new_estimate(estimate.dim_x, estimate.dim_y, estimate.regime_count, estimate.numbers)
+    other.loglik, other.outlier, other.jump = estimate.loglik, estimate.outlier, jump
+    return other
 
 
 cdef double* address(array) except NULL:
@@ -237,7 +244,7 @@ cdef class FilterKernel:
         self.change.kind = NO_CHANGE
         return self._make_jump(
             KIND_NAMES[change.kind], change.index, change.time, self.progress.count - 1, t,
-            change.probability, change.before, change.after, change.component,
+            change.probability, change.before, change.after, bool(change.recurring),
             self.progress.time_form,
         )
 

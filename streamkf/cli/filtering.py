@@ -22,6 +22,18 @@ class FilterFlags:
             help="auto (the default), adaptive, switching, kernel, radar, or a model saved as TOML.",
         ),
     ] = None
+    false_alarm_every: Annotated[
+        float | None,
+        Option(
+            min=100,
+            metavar="N",
+            help="Readings of plain noise between false alarms (default: 100000).",
+        ),
+    ] = None
+    min_jump: Annotated[
+        float,
+        Option(min=0, metavar="X", help="The smallest change to report, in the feed's units."),
+    ] = 0.0
     lag: Annotated[
         int, Option(min=0, metavar="N", help="With a model file: estimate N readings back.")
     ] = 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable
 from typing import Any
@@ -32,6 +33,12 @@ def prepare(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilte
     name = flags.model or "auto"
     if flags.lag and (name in _NAMED or name == "radar"):
         raise sk.InputError("--lag needs a model file: make one with streamkf fit")
+    if flags.false_alarm_every or flags.min_jump:
+        if name != "auto":
+            raise sk.InputError("--false-alarm-every and --min-jump apply only to --model auto")
+        if not math.isfinite((flags.false_alarm_every or 0) + flags.min_jump):
+            raise sk.InputError("--false-alarm-every and --min-jump must be finite")
+        return source, lambda: sk.AutoFilter(flags.false_alarm_every, flags.min_jump)
     if name == "radar":
         return _tracking(source, flags)
     if name in _NAMED:

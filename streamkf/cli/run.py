@@ -37,6 +37,9 @@ def run(
             "May be repeated.",
         ),
     ] = None,
+    mute_recurring: Annotated[
+        bool, Option("--mute-recurring", help="Drop the jumps that come on schedule.")
+    ] = False,
     follow: Annotated[bool, Option("--follow", help="Wait for more, like tail -F.")] = False,
     state: Annotated[
         str | None, Option(metavar="PATH", help="Save progress here, and carry on from it.")
@@ -83,6 +86,7 @@ def run(
         state=state,
         checkpoint_seconds=checkpoint_seconds,
         angles=flags.angles or (),
+        mute_recurring=mute_recurring,
     )
     if run_to_end(pipeline) and dashboard:
         wait_for_signal("The feed has ended. The dashboard stays up until Ctrl-C.")

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from streamkf._kernels.auto import AutoKernel
 from streamkf._kernels.inputs import Array
 from streamkf.filters.base import Filter
+from streamkf.models import checks
+
+# Readings between false alarms on Gaussian noise, measured at each sensitivity. The last is
+# extrapolated. `make bench ONLY=changes` checks them.
+_ALARM_EVERY = (100, 460, 1400, 2500, 7700, 25_000, 110_000, 600_000, 1e9)
+_LOG_SENSITIVITY = (2.3, 2, 1.7, 1.4, 1, 0.5, 0, -0.5, -3)
 
 
 class AutoFilter(Filter, AutoKernel, stored_as="auto"):
@@ -17,16 +24,36 @@ class AutoFilter(Filter, AutoKernel, stored_as="auto"):
     It weighs several accounts of the last change, each under a bank of noise models. Spikes move
     nothing, and units and offset do not matter. The first reading fixes the length of y.
 
+    `false_alarm_every` is the number of readings of plain noise between false alarms. A change
+    smaller than `min_jump`, in the units of y, is not reported.
+
     >>> noise = np.random.default_rng(0).normal(0, 0.1, 200)
     >>> track = AutoFilter().update_many(np.repeat([20.0, 21.0], 100) + noise)
     >>> [(jump.kind, jump.index) for jump in track.jumps]
     [('level', 100)]
     """
 
-    __slots__ = ()
+    __slots__ = ("_false_alarm_every", "_min_jump")
 
-    def __init__(self) -> None:
-        pass
+    def __init__(self, false_alarm_every: float | None = None, min_jump: float = 0.0) -> None:
+        sensitivity = 1.0
+        if false_alarm_every is not None:
+            false_alarm_every = checks.number(false_alarm_every, "false_alarm_every")
+            if false_alarm_every < _ALARM_EVERY[0]:
+                raise ValueError(
+                    f"false_alarm_every must be at least {_ALARM_EVERY[0]:.0f} readings"
+                )
+            place = math.log10(false_alarm_every)
+            sensitivity = 10 ** float(np.interp(place, np.log10(_ALARM_EVERY), _LOG_SENSITIVITY))
+        self._false_alarm_every = false_alarm_every
+        self._min_jump = checks.positive(min_jump, "min_jump", or_zero=True)
+        self._configure(sensitivity, self._min_jump)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"false_alarm_every": self._false_alarm_every, "min_jump": self._min_jump}
+
+    def _components(self, index: int) -> tuple[int, ...]:
+        return self._moved(index) if self._width > 1 else ()
 
     @property
     def rho(self) -> Array:

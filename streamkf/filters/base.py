@@ -67,6 +67,9 @@ class Filter(FilterKernel):
         description: dict[str, Any] = _stored(self._call(), {})
         return description
 
+    def _components(self, index: int) -> tuple[int, ...]:
+        return ()
+
     def _make_jump(
         self,
         kind: str,
@@ -77,14 +80,23 @@ class Filter(FilterKernel):
         probability: float,
         before: float,
         after: float,
-        component: int,
+        recurring: bool,
         time_form: int,
     ) -> Jump:
         if kind == "regime":
             before, after = int(before), int(after)
         began, detected = restore_time(time, time_form), restore_time(detected_time, time_form)
         return Jump(
-            index, began, detected_index, detected, kind, probability, before, after, component
+            index,
+            began,
+            detected_index,
+            detected,
+            kind,
+            probability,
+            before,
+            after,
+            self._components(index),
+            recurring,
         )
 
 

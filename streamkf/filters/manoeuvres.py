@@ -34,19 +34,20 @@ class _Mode(NamedTuple):
 
 def _turn(degrees: float, seconds: float, popularity: float) -> _Mode:
     rate, regime = math.radians(degrees), _RIGHT if degrees > 0 else _LEFT
-    return _Mode(rate, 0, 0.5 * abs(rate), 0.1 * abs(rate), 0, seconds, regime, popularity)
+    return _Mode(rate, 0, 0.85 * abs(rate), 0.06 * abs(rate), 0, seconds, regime, popularity)
 
 
 def _gain(rate: float) -> _Mode:
     return _Mode(
-        0, rate, 0.1 * abs(rate), 0.8 * abs(rate), 0, 30, _FASTER if rate > 0 else _SLOWER, 0.3
+        0, rate, 0.1 * abs(rate), 0.8 * abs(rate), 0, 30, _FASTER if rate > 0 else _SLOWER, 0.13
     )
 
 
-# Degrees a second, how long such a turn lasts, and how common it is.
-_TURNS = [(0.4, 200, 0.8), (1, 100, 1), (2, 60, 1), (4, 45, 1), (8, 30, 1), (16, 20, 2)]
+# Degrees a second, the mean life of the mode, and how common it is. A turn's end shows at once in
+# the plots, so trials on simulated targets favour lives well beyond those of real turns.
+_TURNS = [(0.4, 600, 0.5), (1, 300, 1), (2, 180, 1), (4, 130, 1), (8, 200, 1), (16, 150, 2)]
 _MODES = [
-    _Mode(0, 0, 1e-4, 1e-4, 0.002, 190, _STRAIGHT, 0),
+    _Mode(0, 0, 1e-4, 1e-4, 0.002, 70, _STRAIGHT, 0),
     *(_turn(side * degrees, *rest) for degrees, *rest in _TURNS for side in (-1, 1)),
     *(_gain(side * rate) for rate in (0.01, 0.035, 0.12) for side in (-1, 1)),
     # These two also get a target going from rest, where the others have no noise at all.
@@ -57,10 +58,10 @@ MODES = np.array([mode[:6] for mode in _MODES])
 
 
 def _successors() -> Array:
-    """A manoeuvre mostly ends in straight flight, and else tends to change only its strength."""
+    """A manoeuvre ends in straight flight, or else tends to change only its strength."""
     regimes, popularity = np.array([mode[6:] for mode in _MODES]).T
     chances = popularity * np.where(regimes[:, None] == regimes, 6, 1) * (1 - np.eye(len(_MODES)))
-    chances[1:, 0] = 2 * chances[1:].sum(axis=1)
+    chances[1:, 0] = 0.75 * chances[1:].sum(axis=1)
     shares: Array = chances / chances.sum(axis=1, keepdims=True)
     return shares
 

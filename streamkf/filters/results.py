@@ -19,7 +19,8 @@ class Jump:
     of the one that made it sure. Times are seconds or datetimes, as the filter was given them.
 
     `before` and `after` depend on `kind`: levels, slopes per reading, variances of the one-step
-    prediction error, or regime numbers. `component` is the part of a vector that they describe.
+    prediction error, or regime numbers. For vector readings, `components` are those that moved, and
+    `before` and `after` describe the first. A `recurring` step has come on schedule before.
     """
 
     index: int
@@ -30,7 +31,8 @@ class Jump:
     probability: float
     before: float
     after: float
-    component: int = 0
+    components: tuple[int, ...] = ()
+    recurring: bool = False
 
 
 @dataclass(frozen=True, slots=True, eq=False)

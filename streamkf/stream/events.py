@@ -45,6 +45,7 @@ class JumpEvent(_Event, frozen=True, tag="jump"):
     before: float
     after: float
     fields: list[str] | None = None
+    recurring: bool = False
 
 
 class StaleEvent(_Event, frozen=True, tag="stale"):

@@ -43,7 +43,8 @@ class Pipeline:
     `source` is a path, a URL, a `Source`, or any iterable of readings or batches of them.
     `make_filter` returns a new filter, and is given the key if it takes an argument. A sink is a
     path, a URL, a `Sink`, or a function of one event. With `state`, a run carries on where the
-    last one stopped. `angles` names the fields that hold degrees which wrap.
+    last one stopped. `angles` names the fields that hold degrees which wrap, and
+    `mute_recurring` drops the jumps that come on schedule.
 
     >>> async def means():
     ...     return [event.mean async for event in Pipeline([1.0, 3.0, 2.0])]
@@ -60,6 +61,7 @@ class Pipeline:
         state: Location | None = None,
         checkpoint_seconds: float = 5.0,
         angles: Sequence[str] = (),
+        mute_recurring: bool = False,
     ) -> None:
         if not checkpoint_seconds > 0:
             raise ValueError(f"checkpoint_seconds must be positive, not {checkpoint_seconds}")
@@ -82,6 +84,7 @@ class Pipeline:
             self.source.options.max_series,
         )
         self._state, self._checkpoint_seconds = state, checkpoint_seconds
+        self._table.mute_recurring = mute_recurring
         self._liveness = Liveness()
         self._checkpoints: Checkpoints | None = None
         self._reader: asyncio.Task[None] | None = None

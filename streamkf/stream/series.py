@@ -81,6 +81,7 @@ class SeriesTable:
     ) -> None:
         self.make_filter = keyed(make_filter)
         self.load: Callable[[str], bytes | None] = lambda key: None
+        self.mute_recurring = False
         self.series: dict[str, Series] = {}
         self._report, self._angles, self._max_series = report, angles, max_series
 
@@ -122,7 +123,7 @@ class SeriesTable:
                 regimes = regimes.tolist()
             outlier = estimate.outlier
             emit(EstimateEvent(key, index, time, value, mean, std, outlier, regimes, cov, location))
-            if estimate.jump:
+            if estimate.jump and not (self.mute_recurring and estimate.jump.recurring):
                 report.jumps += 1
                 emit(jump_event(reading, estimate.jump, angles))
         if time is not None:
@@ -152,9 +153,9 @@ class SeriesTable:
 
 def jump_event(reading: Reading, jump: Jump, angles: Angles | None) -> JumpEvent:
     before, after = jump.before, jump.after
-    if angles and jump.kind == "level" and jump.component in angles.references:
+    if angles and jump.kind == "level" and (*jump.components, 0)[0] in angles.references:
         before, after = angles.wrap(before), angles.wrap(after)
-    named = reading.fields is not None and jump.kind != "regime"
+    fields = reading.fields or ()
     return JumpEvent(
         reading.key,
         jump.index,
@@ -165,5 +166,6 @@ def jump_event(reading: Reading, jump: Jump, angles: Angles | None) -> JumpEvent
         jump.probability,
         before,
         after,
-        [reading.fields[jump.component]] if named and reading.fields else None,
+        [fields[n] if fields else str(n) for n in jump.components] or None,
+        jump.recurring,
     )

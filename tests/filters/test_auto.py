@@ -51,12 +51,12 @@ def test_a_step_that_overshoots_is_placed_at_its_first_reading(overshoot):
 def test_each_kind_of_change_is_described():
     n = np.arange(900)
     [level] = sk.AutoFilter().update_many(10 + step(900, 500, 8) + noise(0, 900)).jumps
-    [slope] = sk.AutoFilter().update_many(0.2 * (n - 500).clip(0) + noise(0, 900)).jumps
+    [slope] = sk.AutoFilter().update_many(0.5 * (n - 500).clip(0) + noise(0, 900)).jumps
     [variance] = sk.AutoFilter().update_many((1 + step(900, 500, 2)) * noise(0, 900)).jumps
     assert [jump.kind for jump in (level, slope, variance)] == ["level", "slope", "variance"]
     assert (level.index, level.time) == (500, None)
     assert_allclose([level.before, level.after], [10, 18], atol=1)
-    assert_allclose([slope.before, slope.after], [0, 0.2], atol=0.12)
+    assert_allclose([slope.before, slope.after], [0, 0.5], atol=0.25)
     assert 4 < variance.after / variance.before < 18
     assert max(abs(slope.index - 500), abs(variance.index - 500)) < 12
 

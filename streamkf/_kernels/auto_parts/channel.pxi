@@ -1,14 +1,18 @@
-# One scalar series: its start-up, and the order of work at each reading.
+# One scalar series: the order of work at each reading.
 
 cdef enum:
     WINDOW = 8  # readings needed to start
 
 cdef double HUGE_READING = 1e100  # its square would overflow
-cdef double START_DOF = 3
+cdef double LEAP_MEMORY = 0.95
 cdef double ECHO_FLOOR = 0.01
 
 ctypedef struct Tracker:
     History history
+    Outline outline
+    Spread spread
+    Schedule schedule
+    double leaps, surprises  # lately: steps that began as an outlier, and all runs of outliers
     Population population
 
 ctypedef struct Channel:
@@ -23,61 +27,15 @@ ctypedef struct Channel:
     double innovation, loglik
     int64_t outlier
     Change pending
-    int64_t last_reported
+    double pending_deviations  # its size, against the noise
 
 
 cdef void clear_channel(Channel* channel) noexcept nogil:
     memset(channel, 0, sizeof(Channel))
     channel.resolution = Resolution(NAN, 0, INFINITY, INFINITY, FLICKER_RUN, 0)
     channel.summary = Summary(NAN, NAN, NAN, NAN, NAN)
-    channel.last_input, channel.last_reported = NAN, -1
+    channel.last_input = NAN
     clear_moments(&channel.moments)
-
-
-cdef double median(double* values, int count) noexcept nogil:
-    """Sorts `values`."""
-    cdef int i, j
-    for i in range(1, count):
-        for j in range(i, 0, -1):
-            if values[j] < values[j - 1]:
-                values[j], values[j - 1] = values[j - 1], values[j]
-    return (values[(count - 1) // 2] + values[count // 2]) / 2
-
-
-cdef double median_reading(const Sample* samples, int count) noexcept nogil:
-    cdef double values[WINDOW]
-    cdef int i
-    for i in range(count):
-        values[i] = samples[i].y
-    return median(values, count)
-
-
-cdef double median_change(const Sample* samples, int count) noexcept nogil:
-    cdef double values[WINDOW]
-    cdef int i
-    for i in range(count - 1):
-        values[i] = fabs(samples[i + 1].y - samples[i].y)
-    return median(values, count - 1) if count > 1 else 0
-
-
-cdef bint collect(Channel* channel, Sample sample) noexcept nogil:
-    """Estimate by the median until the filter can start, and say whether it now can."""
-    # The first reading of all never counts: sensors often power up with nonsense.
-    if channel.waiting:
-        learn_resolution(&channel.resolution, sample.y)
-    if channel.waiting == WINDOW:
-        # Nothing has changed yet, so the second oldest stands for the oldest, which may be wild.
-        add_reading(&channel.moments, channel.window[1].y, 1)
-        memmove(channel.window, channel.window + 1, (WINDOW - 1) * sizeof(Sample))
-        channel.waiting -= 1
-    channel.window[channel.waiting] = sample
-    channel.waiting += 1
-    cdef double scale = median_change(channel.window, channel.waiting) ** 2
-    channel.summary = Summary(
-        median_reading(channel.window, channel.waiting), M_PI / 2 * scale / channel.waiting,
-        0, scale, scale,
-    )
-    return channel.waiting == WINDOW and channel.resolution.floor < INFINITY
 
 
 cdef void pass_time(Channel* channel, Population* population, Interval interval) noexcept nogil:
@@ -89,63 +47,39 @@ cdef void pass_time(Channel* channel, Population* population, Interval interval)
     advance_all(population, interval, channel.resolution.floor)
 
 
-cdef void recount_moments(Channel* channel, Tracker* tracker, int64_t onset) noexcept nogil:
-    """Make rho cover the readings since the onset, and no others."""
-    cdef const Entry* entry
-    cdef int64_t moment, _gap, previous = entry_at(&tracker.history, onset).sample.index - 1
-    clear_moments(&channel.moments)
-    for moment in range(onset, tracker.population.now + 1):
-        entry = entry_at(&tracker.history, moment)
-        for _gap in range(min(entry.sample.index - previous - 1, <int64_t> LAGS)):
-            add_reading(&channel.moments, NAN, 1)
-        # Until a change is believed, its first readings pass for outliers.
-        add_reading(
-            &channel.moments, NAN if entry.outlier and moment >= onset + WAIT else entry.sample.y, 1
-        )
-        previous = entry.sample.index
+cdef void follow_leap(Channel* channel, Tracker* tracker, double y) noexcept nogil:
+    """Where outliers have nearly always turned out to be steps, believe the next one at once."""
+    cdef double spikes = max(tracker.surprises - tracker.leaps, 0.0)
+    cdef double chance = max(tracker.leaps - 1, 0.0) / (tracker.leaps + 2 * spikes * spikes + 0.5)
+    cdef double error = y - channel.summary.signal
+    if chance > 0.5:
+        channel.summary.signal += chance * error
+        channel.summary.variance += chance * ((1 - chance) * error * error + channel.summary.scale)
 
 
-cdef void use_reading(Channel* channel, Tracker* tracker, Sample sample) noexcept nogil:
+cdef void use_reading(Channel* channel, Tracker* tracker, Sample sample, const Temper* temper) noexcept nogil:
     cdef Population* population = &tracker.population
     cdef double floor = channel.resolution.floor
+    cdef Change change
     channel.innovation = cell_innovation(best_cell(population, population.leader), sample.y, floor)
-    channel.loglik = log(weigh(population, sample.y, fabs(channel.innovation), floor))
+    channel.loglik = log(weigh(population, sample.y, fabs(channel.innovation), floor, temper.hazard))
     channel.outlier = best_cell(population, population.leader).belief < 0.5
     channel.summary = summarise(population, -1, floor)
     channel.silence = 0
     add_reading(&channel.moments, NAN if channel.outlier else sample.y, 1)
+    note_spread(&tracker.spread, channel.summary.signal if channel.outlier else sample.y)
     remember(&tracker.history, population.now, sample, channel.summary, channel.outlier, floor)
-    cdef int64_t onset = confirm(population, &tracker.history, floor, &channel.pending)
-    if onset != NO_ONSET:
-        recount_moments(channel, tracker, onset)
+    cdef int64_t onset = confirm(population, &tracker.history, floor, temper, &change)
+    if onset == NO_ONSET or is_drift(channel, tracker, change, sample.index, temper):
+        watch_outline(channel, tracker, sample, temper)
+    else:
+        take_change(channel, tracker, change, onset, temper)
+    if channel.outlier and not entry_at(&tracker.history, population.now - 1).outlier:
+        follow_leap(channel, tracker, sample.y)
+        tracker.surprises = LEAP_MEMORY * tracker.surprises + 1
+        tracker.leaps *= LEAP_MEMORY
     prune(population)
     population.now += 1
-
-
-cdef void start(Channel* channel, Tracker* tracker) noexcept nogil:
-    """Seed every model from the window, less its oldest reading, and replay it."""
-    cdef Population* population = &tracker.population
-    cdef const Sample* samples = channel.window + 1
-    cdef double level = median_reading(samples, 3), change = median_change(samples, WINDOW - 1)
-    cdef double oldest = channel.window[0].y
-    cdef Cell* cell
-    cdef int index
-    memset(tracker, 0, tracker_size(0))
-    for index in range(SLOTS):
-        population.hypotheses[index] = Hypothesis(index == 0, -1, NO_ONSET, 0, 0)
-    for index in range(MODELS):
-        cell = add_cell(population, 0, index)
-        seed_cell(cell, 1.0 / MODELS, level, 0, change * change, START_DOF)
-        widen(cell.gaussian, ALONG_LEVEL, WILD_WIDTH ** 2)
-        widen(cell.gaussian, ALONG_SLOPE, GENTLE_TURN * BANK[index].sloped)
-    add_reading(&channel.moments, oldest if fabs(oldest - level) <= 10 * change else NAN, 1)
-    channel.started = True
-    for index in range(WINDOW - 1):
-        pass_time(
-            channel, population,
-            Interval(samples[index].position - samples[index - 1].position if index else 1, 1),
-        )
-        use_reading(channel, tracker, samples[index])
 
 
 cdef inline size_t tracker_size(int64_t cell_count) noexcept nogil:
@@ -164,14 +98,16 @@ cdef inline void clear_report(Channel* channel, double y) noexcept nogil:
 
 
 cdef void step_channel(
-    Channel* channel, Tracker* tracker, Sample sample, Interval interval
+    Channel* channel, Tracker* tracker, Sample sample, Interval interval, const Temper* temper
 ) noexcept nogil:
     """Take one reading of a channel that has started."""
     pass_time(channel, &tracker.population, interval)
+    if interval.steps > SLOPE_HORIZON:  # the outline counts readings, and would not see the gap
+        restart_outline(&tracker.outline, sample.index)
     if fabs(sample.y) < HUGE_READING:
         learn_resolution(&channel.resolution, sample.y)
         if not is_echo(channel, tracker):
-            use_reading(channel, tracker, sample)
+            use_reading(channel, tracker, sample, temper)
             return
     add_reading(&channel.moments, sample.y if fabs(sample.y) < HUGE_READING else NAN, 1)
     channel.summary = summarise(&tracker.population, -1, channel.resolution.floor)
@@ -185,6 +121,10 @@ cdef bint is_sound(const Tracker* tracker) noexcept nogil:
     cdef int64_t index
     memset(seen, 0, sizeof(seen))
     if not (0 <= population.leader < SLOTS and 0 <= population.now < (<int64_t> 1 << 60)):
+        return False
+    if not (0 <= tracker.outline.blocks < BLOCKS and 0 < tracker.outline.block_size < (<int64_t> 1 << 50)):
+        return False
+    if not 0 <= tracker.history.last_onset <= population.now:
         return False
     for index in range(SLOTS):
         if not NO_ONSET <= population.hypotheses[index].onset <= population.now:

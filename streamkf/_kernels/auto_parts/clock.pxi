@@ -15,6 +15,11 @@ ctypedef struct Interval:
 
 cdef Interval USUAL_INTERVAL = Interval(1, 1)
 
+ctypedef struct Sample:
+    double y, time
+    double position  # on the clock
+    int64_t index
+
 ctypedef struct Clock:
     double latest  # the furthest time seen
     double previous

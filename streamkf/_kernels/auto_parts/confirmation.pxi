@@ -4,6 +4,7 @@ cdef enum:
     HISTORY = 128  # a power of two
 
 cdef double CONFIDENCE = 0.7
+cdef double GATE_ODDS = 4  # how much likelier a change is for being large enough to report; measured
 cdef int64_t WAIT = 4  # longer than a clump of spikes
 cdef int64_t SLOW_WAIT = 12  # for a change of slope or variance alone
 cdef int64_t FIRST_REPORTED_INDEX = 9
@@ -21,13 +22,9 @@ cdef int64_t CALM_BEFORE_TURN = 15
 cdef int64_t CALM_BEFORE_RESCALING = 100
 
 # A lucky run can pass for a slight turn or a fall in variance, so those get time to undo themselves.
+cdef int64_t RAMP_CONTEXT = 30
 cdef int64_t PATIENCE = 40
 cdef double CLEAR_TURN = 4  # deviations by which the new course has left the old
-
-ctypedef struct Sample:
-    double y, time
-    double position  # on the clock
-    int64_t index
 
 ctypedef struct Entry:
     Sample sample
@@ -36,6 +33,7 @@ ctypedef struct Entry:
 
 ctypedef struct History:
     int64_t last_onset
+    int64_t outline_report  # the index at which the outline last reported a change
     double last_before, last_after  # the levels around that change; equal unless it was a step
     Entry entries[HISTORY]
 
@@ -61,6 +59,18 @@ cdef void remember(
 
 cdef inline bint agrees(const Hypothesis* hypothesis, int64_t onset, int64_t now) noexcept nogil:
     return hypothesis.onset != NO_ONSET and llabs(hypothesis.onset - onset) <= 2 + (now - onset) // 3
+
+
+cdef double unconfirmed_mass(const Population* population) noexcept nogil:
+    """Of the steps and kicks of the last few readings."""
+    cdef const Hypothesis* hypothesis
+    cdef double mass = 0
+    cdef int slot
+    for slot in range(SLOTS):
+        hypothesis = &population.hypotheses[slot]
+        if hypothesis.kind & (STEPPED | KICKED) and population.now - hypothesis.born <= BURST:
+            mass += hypothesis.mass
+    return mass
 
 
 cdef int64_t sure_hypothesis(Population* population, double* probability) noexcept nogil:
@@ -117,7 +127,8 @@ cdef int64_t first_departure(
 
 
 cdef Change describe(
-    History* history, int64_t onset, int64_t kinds, Summary new, double position, double floor
+    History* history, int64_t onset, int64_t kinds, Summary new, double position, double floor,
+    const Temper* temper,
 ) noexcept nogil:
     """Name the change. Its kind is NO_CHANGE if it is within the feed's usual behaviour."""
     cdef const Entry* old = entry_at(history, onset - 1)
@@ -127,16 +138,16 @@ cdef Change describe(
     cdef double old_scale = max(old.scale, floor), new_scale = max(new.scale, floor)
     cdef double before = carried(old, first.position), after = new.signal - new.slope * age
     cdef double step = fabs(after - before), turn = fabs(new.slope - old.slope)
-    cdef double noise = sqrt(old_scale)
+    cdef double noise = temper.strictness * sqrt(old_scale), movement = temper.strictness * old.movement
     cdef bint stepped = (
-        kinds & STEPPED and step > max(noise, LEAST_STEP * old.movement, 3 * sqrt(floor))
+        kinds & STEPPED and step > max(noise, LEAST_STEP * movement, 3 * sqrt(floor))
     )
     cdef bint turned = (
-        kinds & TURNED and turn * age > noise and turn * LAG > LEAST_TURN * old.movement
+        kinds & TURNED and turn * age > noise and turn * LAG > LEAST_TURN * movement
     )
     cdef bint rescaled = (
         kinds & RESCALED
-        and max(new_scale / old_scale, old_scale / new_scale) > LEAST_VARIANCE_RATIO
+        and max(new_scale / old_scale, old_scale / new_scale) > pow(LEAST_VARIANCE_RATIO, max(temper.strictness, 1.0) ** 2)
     )
     cdef int64_t kind = NO_CHANGE
     if onset < WAIT or first.index < FIRST_REPORTED_INDEX:
@@ -148,6 +159,42 @@ cdef Change describe(
     elif rescaled and calm > CALM_BEFORE_RESCALING:
         kind, before, after = VARIANCE_CHANGE, old_scale, new_scale
     return Change(kind, first.index, 0, first.time, 0, before, after)
+
+
+cdef int64_t recognise_ramp(
+    History* history, int64_t onset, int64_t now, double floor, Change* change
+) noexcept nogil:
+    """Make a step a change of slope if a corner fits the readings better. Returns the onset.
+
+    To a flat model the start of a ramp looks like a step, some way up it. While the two fit
+    alike, it returns NO_ONSET, to wait for more readings.
+    """
+    cdef int64_t first = max(now - 2 * (now - onset) - RAMP_CONTEXT, now - HISTORY + 2, history.last_onset)
+    cdef int count = min(now - first + 1, <int64_t> BLOCKS), at, b
+    cdef double values[BLOCKS]
+    cdef Sums sums
+    cdef Line corner
+    first = now - count + 1
+    at = onset - first
+    if at < WAIT or count - at < 2:
+        return onset
+    cdef const Entry* start = entry_at(history, first)
+    cdef const Sample* sample
+    for b in range(count):
+        sample = &entry_at(history, first + b).sample
+        values[b] = entry_at(history, first + b).signal if b < at and entry_at(history, first + b).outlier else sample.y
+        values[b] -= start.slope * (sample.position - start.sample.position)
+    sum_up(values, count, &sums)
+    b = best_corner(&sums, count, True, &corner)
+    cdef double stepped = fit_line(&sums, 0, at).flat_error + fit_line(&sums, at, count).flat_error
+    cdef double scale = max(entry_at(history, onset - 1).scale, floor)
+    if corner.error > 1.6 * count * scale or stepped - corner.error < -3 * scale:
+        return onset
+    if stepped - corner.error < 3 * scale or count - b <= WAIT:
+        return onset if now - onset >= SLOW_WAIT else NO_ONSET
+    sample = &entry_at(history, first + b + 1).sample
+    change[0] = Change(SLOPE_CHANGE, sample.index, 0, sample.time, 0, start.slope, start.slope + corner.slope)
+    return first + b + 1
 
 
 cdef bint needs_patience(
@@ -187,7 +234,7 @@ cdef void settle(Population* population, int64_t winner) noexcept nogil:
 
 
 cdef int64_t confirm(
-    Population* population, History* history, double floor, Change* change
+    Population* population, History* history, double floor, const Temper* temper, Change* change
 ) noexcept nogil:
     """Settle a change that is sure. If it is worth reporting, fill `change`; return its onset."""
     cdef double probability = 0, position = entry_at(history, population.now).sample.position
@@ -199,9 +246,15 @@ cdef int64_t confirm(
     cdef Summary new = summarise(population, winner, floor)
     if kinds & STEPPED:
         onset = first_departure(history, onset, new.signal, floor)
-    cdef Change found = describe(history, onset, kinds, new, position, floor)
+    cdef Change found = describe(history, onset, kinds, new, position, floor, temper)
+    if found.kind == LEVEL_CHANGE:
+        onset = recognise_ramp(history, onset, population.now, floor, &found)
+        if onset == NO_ONSET:
+            return NO_ONSET
     if needs_patience(history, found, onset, population.now, floor):
         return NO_ONSET
+    if found.index <= history.outline_report - WAIT:
+        found.kind = NO_CHANGE
     if found.kind == LEVEL_CHANGE and is_settling(history, onset, new.signal):
         found.kind = NO_CHANGE
     history.last_onset, history.last_before = onset, found.before
@@ -209,6 +262,7 @@ cdef int64_t confirm(
     settle(population, winner)
     if found.kind == NO_CHANGE:
         return NO_ONSET
-    found.probability = min(probability, 1.0)
+    probability = min(probability, 1.0)
+    found.probability = GATE_ODDS * probability / (1 + (GATE_ODDS - 1) * probability)
     change[0] = found
     return onset

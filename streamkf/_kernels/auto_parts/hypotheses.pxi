@@ -30,6 +30,12 @@ cdef double LEAST_CELL_SHARE = 1e-3
 cdef double LEAST_LEADER_SHARE = 1e-6
 cdef double REVIVED_SHARE = 1e-4
 
+# How ready a filter is to see a change.
+ctypedef struct Temper:
+    double hazard  # multiplies those above
+    double strictness  # multiplies the sizes that a change must reach
+    double min_jump
+
 ctypedef struct Hypothesis:
     double mass  # the sum of its cells' weights; 0 in a free slot
     int64_t born, onset  # counted in used readings
@@ -45,6 +51,10 @@ ctypedef struct Population:
 
 ctypedef struct Summary:
     double signal, variance, slope, scale, noise
+
+
+cdef Temper new_temper(double sensitivity, double min_jump) noexcept nogil:
+    return Temper(sensitivity, pow(sensitivity, -0.15), min_jump)
 
 
 cdef inline Cell* add_cell(Population* population, int64_t slot, int64_t model) noexcept nogil:
@@ -173,20 +183,22 @@ cdef double normalise(Population* population) noexcept nogil:
     return total
 
 
-cdef double weigh(Population* population, double y, double surprise, double floor) noexcept nogil:
+cdef double weigh(
+    Population* population, double y, double surprise, double floor, double readiness
+) noexcept nogil:
     """Branch, update every cell with the reading, and return the reading's density."""
     cdef int64_t now = population.now, index
     cdef bint surprised = surprise > SURPRISING
     if surprise > MILD:
-        branch(population, STEPPED, STEP_HAZARD, y, floor)
+        branch(population, STEPPED, readiness * STEP_HAZARD, y, floor)
     if surprised:
         branch(population, KICKED, KICK_HAZARD, y, floor)
-        branch(population, RESET, RESET_HAZARD, y, floor)
+        branch(population, RESET, readiness * RESET_HAZARD, y, floor)
     # Slow changes cannot be placed to one reading anyway, so every fourth is enough.
     if surprised or now % 4 == 0:
-        branch(population, RESCALED, SLOW_HAZARD, y, floor)
+        branch(population, RESCALED, readiness * SLOW_HAZARD, y, floor)
     if surprised or now % 4 == 2:
-        branch(population, TURNED, SLOW_HAZARD, y, floor)
+        branch(population, TURNED, readiness * SLOW_HAZARD, y, floor)
     for index in range(population.cell_count):
         if population.hypotheses[population.cells[index].slot].born < now:
             observe_cell(&population.cells[index], y, floor)

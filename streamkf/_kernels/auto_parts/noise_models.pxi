@@ -48,6 +48,7 @@ SHAPES = (
     {"level": 1, "slope": 1, "damping": 0.8},
     # Coloured noise. A sparser grid gives false alarms.
     *({"colour": 1, "level": 1e-5, "memory": memory} for memory in (0.4, 0.7, 0.85, 0.96)),
+    # Both.
     {"colour": 1, "slope": 1e-4, "memory": 0.6},
 )
 
