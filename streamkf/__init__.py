@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from streamkf.filters import *  # noqa: F403
+    from streamkf.frames import filter_frame as filter_frame
     from streamkf.models import *  # noqa: F403
     from streamkf.stream import *  # noqa: F403
 else:
     # Names load on first use, so that the command line starts without numpy or asyncio.
-    _PACKAGES = ("streamkf.models", "streamkf.filters", "streamkf.stream")
+    _PACKAGES = ("streamkf.models", "streamkf.filters", "streamkf.stream", "streamkf.frames")
 
     def __getattr__(name):
         if name == "__version__":

@@ -182,6 +182,25 @@ cdef class AutoKernel(FilterKernel):
             learned.append((rho, self.channels[j].summary.noise))
         return learned
 
+    # A fleet packs only scalar series, so these three need mind only the first channel.
+
+    cdef size_t packed_size(self) noexcept nogil:
+        if not self.channels.started:
+            return self.memory_size
+        return self.memory_size + tracker_size(self.trackers[0].population.cell_count)
+
+    cdef void pack(self, char* target) noexcept nogil:
+        memcpy(target, self.mean, self.memory_size)
+        if self.channels.started:
+            memcpy(target + self.memory_size, self.trackers[0], self.packed_size() - self.memory_size)
+
+    cdef int unpack(self, const char* source) except -1 nogil:
+        cdef const Tracker* packed = <const Tracker*> (source + self.memory_size)
+        memcpy(self.mean, source, self.memory_size)
+        if self.channels.started:
+            memcpy(self.make_tracker(0), packed, tracker_size(packed.population.cell_count))
+        return 0
+
     cdef bytes dump_state(self):
         cdef int j
         parts = [int(self.dim_y).to_bytes(8, "little")]

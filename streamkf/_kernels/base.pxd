@@ -1,5 +1,7 @@
 from libc.stdint cimport int64_t
 
+from streamkf._kernels.step cimport Rows
+
 cdef enum:
     INLINE_NUMBERS = 24
 
@@ -40,6 +42,7 @@ cdef class FilterKernel:
     cdef int hidden  # components of Z before Y; the first dim_x are reported
     cdef bint busy, hides_regimes
     cdef Progress progress
+    cdef size_t memory_size
     cdef object memory, scratch_memory
     cdef double* state
     cdef double* scratch
@@ -60,6 +63,10 @@ cdef class FilterKernel:
     cdef int step(self, const double* y, double t) except -1 nogil
     cdef const double* tamed(self, const double* y) noexcept nogil
     cdef void flag_outlier(self) noexcept nogil
+    cdef Py_ssize_t coast(self, const double* ys, Py_ssize_t count, Rows rows) noexcept nogil
+    cdef size_t packed_size(self) noexcept nogil
+    cdef void pack(self, char* target) noexcept nogil
+    cdef int unpack(self, const char* source) except -1 nogil
     cdef bytes dump_state(self)
     cdef load_state(self, bytes data)
 

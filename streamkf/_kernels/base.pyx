@@ -9,15 +9,16 @@ from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
 from libc.math cimport NAN, fabs, isfinite, isinf, sqrt
 from libc.string cimport memcpy
 
+from streamkf._kernels.step cimport outlier_deviations
+
 import numpy as np
 
 from streamkf._kernels.inputs import as_reading, as_readings, as_time, as_times
 
 cnp.import_array()
 
-cdef double OUTLIER_DEVIATIONS = 4
 cdef double HUGE_READING = 1e100
-cdef Py_ssize_t STEPS_BETWEEN_SIGNAL_CHECKS = 8192
+cdef Py_ssize_t STEPS_BETWEEN_SIGNAL_CHECKS = 16384
 KIND_NAMES = (None, "level", "slope", "variance", "drift", "regime")
 
 
@@ -156,7 +157,7 @@ cdef class FilterKernel:
             np.zeros(report + state), np.zeros(max(self.hidden, dim_x) + 2 * dim_y + scratch)
         )
         self.dim_x, self.dim_y, self.regime_count = dim_x, dim_y, regime_count
-        self.mean = address(self.memory)
+        self.mean, self.memory_size = address(self.memory), self.memory.nbytes
         self.cov = self.mean + dim_x
         self.innovation = self.cov + dim_x * dim_x
         self.regimes = self.innovation + dim_y
@@ -174,6 +175,22 @@ cdef class FilterKernel:
         with gil:
             raise NotImplementedError
 
+    cdef Py_ssize_t coast(self, const double* ys, Py_ssize_t count, Rows rows) noexcept nogil:
+        """Take as many readings as will leave the covariance as it is, and say how many."""
+        return 0
+
+    # A fleet keeps each series as the bytes of `pack`, and lends them to one kernel in turn.
+
+    cdef size_t packed_size(self) noexcept nogil:
+        return self.memory_size
+
+    cdef void pack(self, char* target) noexcept nogil:
+        memcpy(target, self.mean, self.memory_size)
+
+    cdef int unpack(self, const char* source) except -1 nogil:
+        memcpy(self.mean, source, self.memory_size)
+        return 0
+
     cdef const double* tamed(self, const double* y) noexcept nogil:
         """The reading, with NaN for any component so large that its square would overflow."""
         cdef int j
@@ -185,7 +202,7 @@ cdef class FilterKernel:
         cdef int j
         self.outlier = False
         for j in range(self.dim_y):
-            self.outlier |= fabs(self.innovation[j]) > OUTLIER_DEVIATIONS
+            self.outlier |= fabs(self.innovation[j]) > outlier_deviations()
 
     cdef inline int _refuse_if_busy(self) except -1:
         if self.busy:
@@ -265,7 +282,7 @@ cdef class FilterKernel:
         cdef Estimate estimate = new_estimate(self.dim_x, width, 0, numbers)
         estimate.loglik = loglik
         for j in range(width):
-            estimate.outlier |= fabs(innovation[j]) > OUTLIER_DEVIATIONS
+            estimate.outlier |= fabs(innovation[j]) > outlier_deviations()
         return estimate
 
     def update(self, y, t=None):
@@ -299,7 +316,7 @@ cdef class FilterKernel:
     def _run(self, ys, ts):
         """Step through many readings; return the fields of a `Track`."""
         readings = as_readings(ys, self.dim_y)
-        cdef Py_ssize_t i, start, count = len(readings)
+        cdef Py_ssize_t i = 0, end, coasted, written = 0, count = len(readings)
         times, time_form = as_times(ts, count)
         self._refuse_if_busy()
         if self.dim_y == 0 and readings.shape[1]:
@@ -308,6 +325,7 @@ cdef class FilterKernel:
         mean, cov, innovation = np.empty((count, m)), np.empty((count, m, m)), np.empty((count, d))
         loglik, outlier = np.zeros(count), np.zeros(count, bool)
         regimes, jumps, shown = np.empty((count, k)), [], k and not self.hides_regimes
+        changes = np.empty(count, np.intp)  # the rows at which the covariance was written
         fields = mean, cov, innovation, loglik, outlier, regimes if shown else None, jumps
         if self.dim_y == 0:
             mean[:] = cov[:] = innovation[:] = NAN
@@ -324,25 +342,38 @@ cdef class FilterKernel:
         cdef char* outliers = <char*> address(outlier)
         if time_form is not None:
             self.progress.time_form = time_form
+        cdef Py_ssize_t* changed_at = <Py_ssize_t*> address(changes)
         self.busy = True
         try:
-            for start in range(0, count, STEPS_BETWEEN_SIGNAL_CHECKS):
+            while i < count:
                 PyErr_CheckSignals()
+                end = min(i + STEPS_BETWEEN_SIGNAL_CHECKS, count)
                 with nogil:
-                    for i in range(start, min(start + STEPS_BETWEEN_SIGNAL_CHECKS, count)):
+                    while i < end:
                         self.step(y + i * d, t[i] if t else NAN)
                         self.progress.count += 1
                         copy_row(means, i, self.mean, m)
-                        copy_row(covs, i, self.cov, m * m)
+                        copy_row(covs, written, self.cov, m * m)
                         copy_row(innovations, i, self.innovation, d)
                         copy_row(probabilities, i, self.regimes, k)
-                        logliks[i], outliers[i] = self.loglik, self.outlier
+                        logliks[i], outliers[i], changed_at[written] = self.loglik, self.outlier, i
                         if self.change.kind != NO_CHANGE:
                             with gil:
                                 jumps.append(self._take_jump(t[i] if t else NAN))
+                        i, written = i + 1, written + 1
+                        # Not the last reading: that one's report must be left in the state.
+                        coasted = self.coast(
+                            y + i * d, max(end - i - 1, <Py_ssize_t> 0),
+                            Rows(means + i * m, innovations + i * d, logliks + i, outliers + i),
+                        )
+                        i += coasted
+                        self.progress.count += coasted
         finally:
             self.busy = False
-        return fields
+        if written == count:
+            return fields
+        repeats = np.diff(changes[:written], append=count)
+        return mean, (cov[:written].copy(), repeats), *fields[2:]
 
     @property
     def count(self):

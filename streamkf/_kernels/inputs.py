@@ -65,7 +65,7 @@ def as_readings(ys: Any, width: int, name: str = "ys") -> Array:
         shape = next((np.shape(y) for y in ys if y is not None), (width,))
         ys = [np.full(shape, np.nan) if y is None else y for y in ys]
     values = _floats(ys, name)
-    if values.ndim == 1 and len(values) == 0:
+    if values.shape in [(0,), (0, 0)]:
         return values.reshape(0, width)
     if values.ndim == 1 or (values.ndim == 3 and values.shape[2] == 1):
         values = values.reshape(len(values), -1)

@@ -7,11 +7,9 @@ from libc.string cimport memcpy
 
 from streamkf._kernels.base cimport FilterKernel, address
 from streamkf._kernels.step cimport (
-    arrange, begin, column, covariance, gaussian_size, observe, predict, predict_mean, step_size,
+    Rows, arrange, begin, coast, column, covariance, gaussian_size, observe, predict, step_size,
     weights, whiten, work_size,
 )
-
-cdef double SETTLED = 16 * DBL_EPSILON
 
 ctypedef struct Memo:
     double settled  # nonzero while complete readings leave the covariance as it is
@@ -20,10 +18,10 @@ ctypedef struct Memo:
 
 cdef bint same_covariance(int n, const double* old, const double* new) noexcept nogil:
     """Whether two factorisations differ by no more than rounding, in each component's units."""
-    cdef double variance, moved, entry
+    cdef double variance, moved, entry, rounding = (12 + 2 * n) * DBL_EPSILON
     cdef int c, i
     for c in range(n):
-        if not fabs(weights(n, new)[c] - weights(n, old)[c]) <= SETTLED * weights(n, new)[c]:
+        if not fabs(weights(n, new)[c] - weights(n, old)[c]) <= rounding * weights(n, new)[c]:
             return False
     for i in range(n):
         variance = moved = 0
@@ -32,7 +30,7 @@ cdef bint same_covariance(int n, const double* old, const double* new) noexcept 
             variance += weights(n, new)[c] * entry * entry
             entry -= column(n, old, c)[i]
             moved += weights(n, new)[c] * entry * entry
-        if not moved <= SETTLED * SETTLED * variance:
+        if not moved <= rounding * rounding * variance:
             return False
     return True
 
@@ -65,37 +63,44 @@ cdef class KalmanKernel(FilterKernel):
         self.scales = self.state + 2
         self.gaussian = self.scales + dim_y
 
+    cdef Py_ssize_t coast(self, const double* ys, Py_ssize_t count, Rows rows) noexcept nogil:
+        if self.memo.settled == 0 or self.scheduled:
+            return 0
+        return coast(
+            self.hidden + self.dim_y, self.dim_x, self.dim_y, self.steps, self.gaussian, self.scales,
+            self.memo.peak, ys, count, rows, self.scratch,
+        )
+
     cdef int step(self, const double* y, double t) except -1 nogil:
-        cdef int n = self.hidden + self.dim_y, i
+        cdef char outlier = 0
+        if KalmanKernel.coast(self, y, 1, Rows(self.mean, self.innovation, &self.loglik, &outlier)):
+            self.outlier = outlier
+        else:
+            self.full_step(y)
+        return 0
+
+    cdef void full_step(self, const double* y) noexcept nogil:
+        cdef int n = self.hidden + self.dim_y
         cdef int observed = arrange(self.hidden, self.dim_y, y, self.order)
         cdef const double* transition = self.steps
         cdef double* previous = self.scratch
         cdef double* work = self.scratch + gaussian_size(n)
-        cdef bint settled = self.memo.settled != 0 and observed == self.dim_y
         if self.scheduled:
             transition += self.schedule[min(self.progress.count, self.scheduled - 1)] * step_size(n)
-            settled = False
-        cdef const double* noise = transition + n * n
-        if settled:
-            predict_mean(n, transition, noise, self.gaussian, work)
+        memcpy(previous, self.gaussian, gaussian_size(n) * sizeof(double))
+        if self.progress.count == 0:
+            begin(n, self.initial, self.order, self.gaussian, work)
         else:
-            memcpy(previous, self.gaussian, gaussian_size(n) * sizeof(double))
-            if self.progress.count == 0:
-                begin(n, self.initial, self.order, self.gaussian, work)
-            else:
-                predict(n, transition, noise, previous, self.order, self.gaussian, work)
-            self.memo.peak = whiten(n, self.gaussian, self.order, observed, self.scales)
+            predict(n, transition, transition + n * n, previous, self.order, self.gaussian, work)
+        self.memo.peak = whiten(n, self.gaussian, self.order, observed, self.scales)
         self.loglik = self.memo.peak - observe(
             n, self.hidden, self.gaussian, self.order, observed, y, self.scales, self.innovation
         )
-        if not settled:
-            covariance(n, self.gaussian, self.dim_x, self.cov)
-            self.memo.settled = (
-                observed == self.dim_y
-                and self.progress.count > 0
-                and same_covariance(n, previous, self.gaussian)
-            )
-        for i in range(self.dim_x):
-            self.mean[i] = self.gaussian[i]
+        self.memo.settled = (
+            observed == self.dim_y
+            and self.progress.count > 0
+            and same_covariance(n, previous, self.gaussian)
+        )
+        memcpy(self.mean, self.gaussian, self.dim_x * sizeof(double))
+        covariance(n, self.gaussian, self.dim_x, self.cov)
         self.flag_outlier()
-        return 0

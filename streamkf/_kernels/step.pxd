@@ -15,8 +15,21 @@ from libc.math cimport isnan, log, sqrt
 from libc.string cimport memcpy
 
 
-cdef void predict_mean(
-    int n, const double* transition, const double* offset, double* mean, double* work
+cdef inline double outlier_deviations() noexcept nogil:
+    return 4
+
+
+# Where the results of consecutive readings go.
+ctypedef struct Rows:
+    double* means
+    double* innovations
+    double* logliks
+    char* outliers
+
+
+cdef Py_ssize_t coast(
+    int n, int dim_x, int dim_y, const double* transition, double* gaussian, const double* scales,
+    double peak, const double* ys, Py_ssize_t count, Rows rows, double* work,
 ) noexcept nogil
 
 cdef void predict(
@@ -124,15 +137,17 @@ cdef inline int arrange(int dim_x, int dim_y, const double* y, int* order) noexc
     return observed
 
 
+cdef inline void correct(int n, double* mean, const double* gain, double error) noexcept nogil:
+    cdef int i
+    for i in range(n):
+        mean[i] += gain[i] * error
+
+
 cdef inline void condition(
     int n, double* gaussian, int component, double error, double belief
 ) noexcept nogil:
     """Learn that `component` is `error` above its mean. A `belief` under 1 scales the gain."""
-    cdef const double* gain = column(n, gaussian, component)
-    cdef int i
-    error *= belief
-    for i in range(n):
-        gaussian[i] += gain[i] * error
+    correct(n, gaussian, column(n, gaussian, component), belief * error)
     weights(n, gaussian)[component] *= 1 - belief
 
 

@@ -1,6 +1,7 @@
 """The one predict-and-condition step. step.pxd describes the buffers."""
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport fabs
 
 # Each struct stands for its own size, so that every loop below is also compiled with n fixed.
 ctypedef struct Two:
@@ -139,18 +140,72 @@ cdef inline void _predict(
     _factorise(size, n, work, push_covariance(n, work, count, noise, 1.0), order, result)
 
 
-cdef void predict_mean(
-    int n, const double* transition, const double* offset, double* mean, double* work
+cdef inline Py_ssize_t _coast(
+    Size* size, int n, int dim_x, int dim_y, const double* transition, double* gaussian,
+    const double* scales, double peak, const double* ys, Py_ssize_t count, Rows rows, double* work,
 ) noexcept nogil:
-    """The half of `predict` that is left to do once the covariance has settled."""
+    cdef double registers[2 * LARGEST_FIXED]
+    cdef double* mean = work
+    cdef double error, misfit, total
+    cdef bint outlier
+    cdef Py_ssize_t row
+    cdef int i, j, k
+    if Size is not Any:
+        n, mean = sizeof(Size), registers
+    if Size is Two:
+        dim_x = dim_y = 1
+    cdef double* moved = mean + n
+    cdef const double* offset = transition + n * n
+    memcpy(mean, gaussian, n * sizeof(double))
+    for row in range(count):
+        total = 0
+        for j in range(dim_y):
+            total += ys[j] * 0
+        if total != 0:
+            count = row
+            break
+        for i in range(n):
+            moved[i] = offset[i]
+        for k in range(n - 1, -1, -1):
+            correct(n, moved, transition + k * n, mean[k])
+        misfit, outlier = 0, False
+        for j in range(dim_y):
+            k = n - dim_y + j
+            error = ys[j] - moved[k]
+            correct(n, moved, column(n, gaussian, k), error)
+            error *= scales[j]
+            rows.innovations[row * dim_y + j] = error
+            misfit += error * error
+            outlier |= fabs(error) > outlier_deviations()
+        for i in range(n):
+            mean[i] = moved[i]
+        for j in range(dim_y):
+            mean[n - dim_y + j] = ys[j]
+        for i in range(dim_x):
+            rows.means[row * dim_x + i] = moved[i]
+        rows.logliks[row], rows.outliers[row] = peak - 0.5 * misfit, outlier
+        ys += dim_y
+    memcpy(gaussian, mean, n * sizeof(double))
+    return count
+
+
+cdef Py_ssize_t coast(
+    int n, int dim_x, int dim_y, const double* transition, double* gaussian, const double* scales,
+    double peak, const double* ys, Py_ssize_t count, Rows rows, double* work,
+) noexcept nogil:
+    """What is left of the step once the covariance has settled: the mean, moved by fixed gains.
+
+    It stops at a reading with a missing component, and returns how many it took.
+    """
     if n == 2:
-        _predict_mean(<Two*> NULL, n, transition, offset, mean, mean, work)
-    elif n == 6:
-        _predict_mean(<Six*> NULL, n, transition, offset, mean, mean, work)
-    elif n == 12:
-        _predict_mean(<Twelve*> NULL, n, transition, offset, mean, mean, work)
-    else:
-        _predict_mean(<Any*> NULL, n, transition, offset, mean, mean, work)
+        return _coast(<Two*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+    if n == 3:
+        return _coast(<Three*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+    if n == 6:
+        return _coast(<Six*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+    if n == 12:
+        return _coast(<Twelve*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+    return _coast(<Any*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
 
 
 cdef void predict(

@@ -47,6 +47,9 @@ def run(
     checkpoint_seconds: Annotated[
         float, Option(min=0.001, metavar="S", help="How often --state is saved.")
     ] = 5.0,
+    idle_seconds: Annotated[
+        float, Option(min=0, metavar="S", help="With --state: free a series silent for this long.")
+    ] = 3600.0,
     dashboard: Annotated[
         str | None,
         Option(
@@ -85,6 +88,7 @@ def run(
         sinks,
         state=state,
         checkpoint_seconds=checkpoint_seconds,
+        idle_seconds=idle_seconds,
         angles=flags.angles or (),
         mute_recurring=mute_recurring,
     )

@@ -6,6 +6,7 @@ from streamkf.filters.adaptive_switching import AdaptiveSwitchingFilter
 from streamkf.filters.auto import AutoFilter
 from streamkf.filters.base import Filter, from_bytes
 from streamkf.filters.feature_space import FeatureSpaceFilter
+from streamkf.filters.fleet import Fleet
 from streamkf.filters.kalman import KalmanFilter
 from streamkf.filters.kernel import KernelKalmanFilter
 from streamkf.filters.nonlinear import ExtendedKalmanFilter, UnscentedKalmanFilter
@@ -25,6 +26,7 @@ __all__ = [
     "FeatureSpaceFilter",
     "Filter",
     "FixedLagSmoother",
+    "Fleet",
     "Jump",
     "KalmanFilter",
     "KernelKalmanFilter",

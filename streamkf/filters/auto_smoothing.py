@@ -34,7 +34,7 @@ def smooth_without_model(ys: ArrayLike, ts: object) -> Track:
             np.where(wild | _is_wild_at_start(column), np.nan, column), starts
         )
         outlier |= wild
-    return replace(track, mean=mean, cov=cov, outlier=outlier)
+    return replace(track, mean=mean, _cov=cov, outlier=outlier)
 
 
 def _is_wild_at_start(ys: Array) -> Array:

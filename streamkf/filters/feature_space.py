@@ -135,4 +135,4 @@ def smooth_in_feature_space(model: KernelModel, ys: ArrayLike) -> Track:
         _states(model, np.where(missing, mean[:, 0], readings), smoothed=True) @ weights
     )
     cov[first:][~missing[first:]] = variance
-    return replace(track, mean=mean, cov=cov)
+    return replace(track, mean=mean, _cov=cov)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from streamkf._kernels.base import Estimate
 from streamkf._kernels.inputs import Array
 
 
@@ -21,6 +25,7 @@ class Jump:
     `before` and `after` depend on `kind`: levels, slopes per reading, variances of the one-step
     prediction error, or regime numbers. For vector readings, `components` are those that moved, and
     `before` and `after` describe the first. A `recurring` step has come on schedule before.
+    `key` names the series in a `Fleet`'s batch.
     """
 
     index: int
@@ -33,33 +38,52 @@ class Jump:
     after: float
     components: tuple[int, ...] = ()
     recurring: bool = False
+    key: Hashable = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Track:
     """The estimates for n observations, one row each."""
 
     mean: Array  # (n, dim_x)
-    cov: Array  # (n, dim_x, dim_x)
+    _cov: Array | tuple[Array, NDArray[np.intp]]  # or each distinct one, and for how many rows
     innovation: Array  # (n, dim_y)
     loglik: Array  # (n,)
     outlier: NDArray[np.bool_]  # (n,)
     regimes: Array | None  # (n, regimes)
     jumps: list[Jump]
 
+    @cached_property
+    def cov(self) -> Array:
+        """(n, dim_x, dim_x). A covariance that had settled is written out only when asked for."""
+        return np.repeat(*self._cov, axis=0) if isinstance(self._cov, tuple) else self._cov
+
     @property
     def std(self) -> Array:
         """The standard deviation of each component of the state: (n, dim_x)."""
-        return np.sqrt(self.cov.diagonal(axis1=1, axis2=2))
+        covs, repeats = self._cov if isinstance(self._cov, tuple) else (self._cov, 1)
+        return np.repeat(np.sqrt(covs.diagonal(axis1=1, axis2=2)), repeats, axis=0)
 
     def _from(self, start: int) -> Track:
         regimes = None if self.regimes is None else self.regimes[start:]
-        rows = (
-            getattr(self, name)[start:]
-            for name in ("mean", "cov", "innovation", "loglik", "outlier")
-        )
-        mean, cov, innovation, loglik, outlier = rows
-        return Track(mean, cov, innovation, loglik, outlier, regimes, self.jumps)
+        rows = self.mean[start:], self.cov[start:], self.innovation[start:], self.loglik[start:]
+        return Track(*rows, self.outlier[start:], regimes, self.jumps)
 
     def __len__(self) -> int:
         return len(self.mean)
+
+    def __repr__(self) -> str:
+        return f"<Track of {len(self)} estimates of {self.mean.shape[1]}, with {len(self.jumps)} jumps>"
+
+
+def stack_estimates(estimates: Sequence[Estimate], dim_x: int, dim_y: int) -> tuple[Any, ...]:
+    """The fields of a `Track` before its jumps. The dimensions serve if there is no estimate."""
+    if estimates:
+        dim_x, dim_y = np.size(estimates[0].mean), np.size(estimates[0].innovation)
+
+    def rows(name: str, *shape: int, kind: type = float) -> Array:
+        return np.array([getattr(e, name) for e in estimates], kind).reshape(len(estimates), *shape)
+
+    regimes = rows("regimes", -1) if estimates and estimates[0].regimes is not None else None
+    gaussian = rows("mean", dim_x), rows("cov", dim_x, dim_x)
+    return *gaussian, rows("innovation", dim_y), rows("loglik"), rows("outlier", kind=bool), regimes

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from streamkf._kernels.inputs import Array, Time, as_readings, as_time, as_times
 from streamkf._kernels.varying import VaryingKernel
 from streamkf.filters.base import Filter
+from streamkf.filters.results import stack_estimates
 from streamkf.models import MotionModel, checks
 from streamkf.models.gaussian import Gaussian
 
@@ -54,16 +55,4 @@ class VaryingFilter(Filter, VaryingKernel):
         except BaseException:
             self._load(state)
             raise
-
-        def rows(name: str, *shape: int, kind: type = float) -> Array:
-            return np.array([getattr(e, name) for e in estimates], kind).reshape(count, *shape)
-
-        gaussian = rows("mean", size), rows("cov", size, size)
-        return (
-            *gaussian,
-            rows("innovation", self._width),
-            rows("loglik"),
-            rows("outlier", kind=bool),
-            None,
-            [],
-        )
+        return *stack_estimates(estimates, size, self._width), []

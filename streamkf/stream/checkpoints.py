@@ -12,7 +12,7 @@ import msgspec
 from streamkf.stream.errors import StateError
 from streamkf.stream.events import Event
 from streamkf.stream.liveness import Liveness, Pulse
-from streamkf.stream.series import Series, SeriesTable
+from streamkf.stream.series import SeriesTable, unpack_series
 from streamkf.stream.sinks import Sink
 from streamkf.stream.sources import Source
 from streamkf.stream.state import Journal, StateFile
@@ -28,8 +28,15 @@ class Mark(NamedTuple):
 
 class Checkpoints:
     def __init__(
-        self, path: str | os.PathLike[str], source: Source, table: SeriesTable, liveness: Liveness
+        self,
+        path: str | os.PathLike[str],
+        source: Source,
+        table: SeriesTable,
+        liveness: Liveness,
+        idle_seconds: float,
     ) -> None:
+        self._idle_seconds, self._swept = idle_seconds, time.monotonic()
+        self._spoke: set[str] = set()
         self.changed: set[str] = set()
         self.lost: set[str] = set()
         self._source, self._table, self._liveness = source, table, liveness
@@ -61,10 +68,10 @@ class Checkpoints:
 
     def _check_model(self, key: str, stored: bytes) -> None:
         try:
-            old = Series.from_bytes(stored).filter
+            old = unpack_series(stored)[0]
         except ValueError as error:
             raise StateError(f"{self._file.path}: series {key}: {error}") from None
-        new = self._table.make_filter(key)
+        new = self._table.fleet._new_filter(key)
         if old._description() != new._description():
             raise StateError(
                 f"{self._file.path} was made with another model ({old!r:.80}, not {new!r:.80}): "
@@ -92,8 +99,14 @@ class Checkpoints:
             position = await sink.commit(mark.final)
             if sink.name is not None:
                 positions[f"sink {sink.name}"] = msgspec.msgpack.encode(position)
-        if positions == self._saved and not self.changed:
-            return
+        self._spoke |= self.changed
+        if positions != self._saved or self.changed:
+            self._write(positions, mark)
+        if time.monotonic() - self._swept >= self._idle_seconds:
+            self._table.evict(self._table.series.keys() - self._spoke)
+            self._spoke, self._swept = set(), time.monotonic()
+
+    def _write(self, positions: dict[str, bytes], mark: Mark) -> None:
         pulses = self._liveness.pulses
         with self._file.transaction():
             self._file.store("positions", positions.items())

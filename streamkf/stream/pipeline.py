@@ -19,13 +19,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from streamkf.filters import AutoFilter
+from streamkf.filters.fleet import MakeFilter
 from streamkf.stream.checkpoints import Checkpoints, Mark
 from streamkf.stream.errors import OutputError, SinkClosed
 from streamkf.stream.events import Event
 from streamkf.stream.liveness import Liveness
 from streamkf.stream.readings import Reading
 from streamkf.stream.registry import open_sink, open_source
-from streamkf.stream.series import MakeFilter, SeriesTable
+from streamkf.stream.series import SeriesTable
 from streamkf.stream.sinks import Sink, as_sink
 from streamkf.stream.sources import Source, as_source
 
@@ -43,7 +44,8 @@ class Pipeline:
     `source` is a path, a URL, a `Source`, or any iterable of readings or batches of them.
     `make_filter` returns a new filter, and is given the key if it takes an argument. A sink is a
     path, a URL, a `Sink`, or a function of one event. With `state`, a run carries on where the
-    last one stopped. `angles` names the fields that hold degrees which wrap, and
+    last one stopped, and a series silent for `idle_seconds` is kept only in that file.
+    `angles` names the fields that hold degrees which wrap, and
     `mute_recurring` drops the jumps that come on schedule.
 
     >>> async def means():
@@ -60,6 +62,7 @@ class Pipeline:
         *,
         state: Location | None = None,
         checkpoint_seconds: float = 5.0,
+        idle_seconds: float = 3600.0,
         angles: Sequence[str] = (),
         mute_recurring: bool = False,
     ) -> None:
@@ -85,6 +88,7 @@ class Pipeline:
         )
         self._state, self._checkpoint_seconds = state, checkpoint_seconds
         self._table.mute_recurring = mute_recurring
+        self._idle_seconds = idle_seconds
         self._liveness = Liveness()
         self._checkpoints: Checkpoints | None = None
         self._reader: asyncio.Task[None] | None = None
@@ -130,7 +134,9 @@ class Pipeline:
     async def _open(self, stack: AsyncExitStack) -> None:
         checkpoints = None
         if self._state is not None:
-            checkpoints = Checkpoints(self._state, self.source, self._table, self._liveness)
+            checkpoints = Checkpoints(
+                self._state, self.source, self._table, self._liveness, self._idle_seconds
+            )
             self._checkpoints = checkpoints
             stack.callback(checkpoints.close)
         for sink in self._sinks:

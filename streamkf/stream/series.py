@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from streamkf._kernels.inputs import as_reading, as_time
-from streamkf.filters import Filter, Jump, from_bytes
+from streamkf.filters import Filter, Fleet, Jump, from_bytes
+from streamkf.filters.fleet import MakeFilter
 from streamkf.filters.trackers import Tracker
 from streamkf.stream.angles import Angles
 from streamkf.stream.errors import InputError
@@ -20,37 +20,17 @@ from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
 from streamkf.stream.timeline import Timeline
 
-MakeFilter: TypeAlias = Callable[[], Filter] | Callable[[str], Filter]
-
 
 class Series(msgspec.Struct, gc=False, array_like=True):
-    filter: Any  # a Filter; its bytes when stored
+    """What a pipeline knows of a series, beside its filter."""
+
     timeline: Timeline
     angles: Angles | None = None
 
-    def to_bytes(self) -> bytes:
-        return msgspec.msgpack.encode(Series(self.filter.to_bytes(), self.timeline, self.angles))
 
-    @classmethod
-    def from_bytes(cls, data: bytes) -> Series:
-        series = msgspec.msgpack.decode(data, type=cls)
-        series.filter = from_bytes(series.filter)
-        return series
-
-
-def keyed(make_filter: Callable[..., Filter]) -> Callable[[str], Filter]:
-    """A factory gets the key if it requires an argument."""
-    if isinstance(make_filter, Filter) or not callable(make_filter):
-        raise TypeError("make_filter must be a class or a function that returns a new filter")
-    try:
-        inspect.signature(make_filter).bind()
-    except TypeError:
-        if isinstance(make_filter, type):
-            raise TypeError(
-                f"{make_filter.__name__} needs arguments: pass lambda: {make_filter.__name__}(...)"
-            ) from None
-        return make_filter
-    return lambda key: make_filter()
+def unpack_series(data: bytes) -> tuple[Filter, Series]:
+    stored, series = msgspec.msgpack.decode(data, type=tuple[bytes, Series])
+    return from_bytes(stored), series
 
 
 def plain_value(value: Any) -> Any:
@@ -79,22 +59,26 @@ class SeriesTable:
         angles: Sequence[str],
         max_series: int,
     ) -> None:
-        self.make_filter = keyed(make_filter)
+        self.fleet = Fleet(make_filter)
         self.load: Callable[[str], bytes | None] = lambda key: None
         self.mute_recurring = False
+        self._evicted: set[str] = set()
         self.series: dict[str, Series] = {}
         self._report, self._angles, self._max_series = report, angles, max_series
 
     def process(self, readings: Sequence[Reading | Event], events: list[Event]) -> None:
         """Append the events of `readings`. After an error, those before it are there."""
         report, table, emit = self._report, self.series, events.append
-        time = None
+        time = lent_to = None
         for reading in readings:
             if not isinstance(reading, Reading):
                 self._forward(reading, events)
+                lent_to = None
                 continue
             key, value, time = reading.key, reading.value, reading.time
-            series = table.get(key) or self._add(reading)
+            series = table.get(key)
+            if series is None:
+                series, lent_to = self._add(reading), None
             try:
                 if type(value) is not float or value - value != 0:
                     value = plain_value(value)
@@ -103,8 +87,10 @@ class SeriesTable:
                 if time is not None and not series.timeline.admit(key, time, value, report):
                     continue
                 angles = series.angles
-                index = series.filter.count
-                estimate = series.filter.update(angles.unwrap(value) if angles else value, time)
+                if key != lent_to:
+                    subject, lent_to = self.fleet._lend(key, value), key
+                index = subject.count
+                estimate = subject.update(angles.unwrap(value) if angles else value, time)
             except (TypeError, ValueError) as error:
                 advice = ": see --joint and --field" * ("components" in str(error))
                 raise InputError(f"series {key}: {error}{advice}") from error
@@ -115,8 +101,8 @@ class SeriesTable:
             cov = location = None
             if type(mean) is not float:
                 mean, std = mean.tolist(), std.tolist()
-                if isinstance(series.filter, Tracker):
-                    cov, location = series.filter._describe(estimate)
+                if isinstance(subject, Tracker):
+                    cov, location = subject._describe(estimate)
             if angles:
                 mean = angles.wrap_mean(mean)
             if regimes is not None:
@@ -133,22 +119,35 @@ class SeriesTable:
         if not isinstance(event, Event):
             raise InputError(f"a batch must hold readings, not {type(event).__name__}")
         if isinstance(event, LostEvent):
-            self.series.pop(event.key, None)
+            self.release(event.key)
         events.append(event)
 
     def _add(self, reading: Reading) -> Series:
         check_room(len(self.series), self._max_series)
         if stored := self.load(reading.key):
-            series = Series.from_bytes(stored)
+            restored, series = unpack_series(stored)
+            self.fleet._adopt(reading.key, restored)
         else:
-            series = Series(self.make_filter(reading.key), Timeline())
+            series = Series(Timeline())
         series.angles = series.angles or Angles.find(reading, self._angles)
         self.series[reading.key] = series
-        self._report.series += 1
+        self._report.series += reading.key not in self._evicted
+        self._evicted.discard(reading.key)
         return series
 
+    def release(self, key: str) -> None:
+        self.series.pop(key, None)
+        self.fleet._forget(key)
+
+    def evict(self, keys: set[str]) -> None:
+        """Free series that `load` can bring back."""
+        self._evicted |= keys
+        for key in keys:
+            self.release(key)
+
     def dump(self, keys: set[str]) -> Iterator[tuple[str, bytes]]:
-        return ((key, self.series[key].to_bytes()) for key in keys if key in self.series)
+        for key in keys & self.series.keys():
+            yield key, msgspec.msgpack.encode((self.fleet._lend(key).to_bytes(), self.series[key]))
 
 
 def jump_event(reading: Reading, jump: Jump, angles: Angles | None) -> JumpEvent:

@@ -1,0 +1,134 @@
+"""Many series on one kernel. Each is a block of bytes, lent to the kernel for its reading."""
+
+from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
+from libc.math cimport NAN
+from libc.string cimport memcpy
+
+from streamkf._kernels.base cimport NO_CHANGE, FilterKernel, Progress, address
+
+import numpy as np
+
+ctypedef struct Block:
+    size_t capacity
+    Progress progress
+    # Followed by the kernel's packed state.
+
+
+cdef class PackedSeries:
+    """Slots are numbered from 0. The last one used stays in the kernel until another is needed."""
+
+    cdef readonly FilterKernel kernel
+    cdef Block** blocks
+    cdef Py_ssize_t length, capacity, lent
+    cdef Block* fresh
+    cdef list vacant
+
+    def __cinit__(self, FilterKernel kernel not None):
+        self.kernel, self.lent, self.vacant = kernel, -1, []
+        self.save(&self.fresh)
+
+    def __dealloc__(self):
+        for slot in range(self.length):
+            PyMem_RawFree(self.blocks[slot])
+        PyMem_RawFree(self.blocks)
+        PyMem_RawFree(self.fresh)
+
+    cdef int save(self, Block** place) except -1 nogil:
+        cdef size_t size = self.kernel.packed_size()
+        cdef Block* block = place[0]
+        # Slack on the way down spares a reallocation at each small change of size.
+        if block == NULL or not size <= block.capacity <= size + size // 8:
+            block = <Block*> PyMem_RawRealloc(block, sizeof(Block) + size)
+            if block == NULL:
+                with gil:
+                    raise MemoryError
+            block.capacity, place[0] = size, block
+        block.progress = self.kernel.progress
+        self.kernel.pack(<char*> (block + 1))
+        return 0
+
+    cdef inline int switch(self, Py_ssize_t slot) except -1 nogil:
+        if slot == self.lent:
+            return 0
+        if self.lent >= 0:
+            self.save(&self.blocks[self.lent])
+        cdef Block* block = self.blocks[slot] if self.blocks[slot] else self.fresh
+        self.lent = -1
+        self.kernel.unpack(<char*> (block + 1))
+        self.kernel.progress, self.lent = block.progress, slot
+        return 0
+
+    def add(self):
+        """The slot of a new series."""
+        cdef Block** blocks
+        self.kernel._refuse_if_busy()
+        if self.vacant:
+            return self.vacant.pop()
+        if self.length == self.capacity:
+            blocks = <Block**> PyMem_RawRealloc(self.blocks, (2 * self.length + 8) * sizeof(Block*))
+            if blocks == NULL:
+                raise MemoryError
+            self.blocks, self.capacity = blocks, 2 * self.length + 8
+        self.blocks[self.length] = NULL
+        self.length += 1
+        return self.length - 1
+
+    cdef int check(self, Py_ssize_t slot) except -1:
+        self.kernel._refuse_if_busy()
+        if not 0 <= slot < self.length:
+            raise IndexError(slot)
+        return 0
+
+    def remove(self, Py_ssize_t slot):
+        self.check(slot)
+        PyMem_RawFree(self.blocks[slot])
+        self.blocks[slot] = NULL
+        self.lent = -1 if self.lent == slot else self.lent
+        self.vacant.append(slot)
+
+    def lend(self, Py_ssize_t slot):
+        """The kernel, holding that series until the next call."""
+        self.check(slot)
+        self.switch(slot)
+        return self.kernel
+
+    def run(self, const Py_ssize_t[::1] slots, const double[:, ::1] ys, times, time_form):
+        """Give reading i to slots[i]. Returns the fields of a `Track`, with jumps as (row, jump)."""
+        cdef FilterKernel kernel = self.kernel
+        cdef Py_ssize_t i, count = len(slots)
+        cdef int m = kernel.dim_x, d = kernel.dim_y, k = kernel.regime_count, j
+        cdef long long form = -1 if time_form is None else time_form
+        kernel._refuse_if_busy()
+        if ys.shape[0] != count or ys.shape[1] != d:
+            raise ValueError("the readings do not fit the slots")
+        cdef Py_ssize_t width = m * (m + 1) + d + k
+        reports, logliks, outliers = np.empty((count, width)), np.empty(count), np.empty(count, bool)
+        cdef double* report = address(reports)
+        cdef double* loglik = address(logliks)
+        cdef char* outlier = <char*> address(outliers)
+        cdef const double* t = NULL if times is None else address(times)
+        jumps = []
+        kernel.busy = True
+        try:
+            with nogil:
+                for i in range(count):
+                    if not 0 <= slots[i] < self.length:
+                        with gil:
+                            raise IndexError(slots[i])
+                    self.switch(slots[i])
+                    kernel.step(&ys[i, 0], t[i] if t else NAN)
+                    kernel.progress.count += 1
+                    if form >= 0:
+                        kernel.progress.time_form = form
+                    memcpy(report + i * width, kernel.mean, width * sizeof(double))
+                    loglik[i], outlier[i] = kernel.loglik, kernel.outlier
+                    if kernel.change.kind != NO_CHANGE:
+                        with gil:
+                            jumps.append((i, kernel._take_jump(t[i] if t else NAN)))
+        finally:
+            kernel.busy = False
+        end = m * (m + 1)
+        return (
+            reports[:, :m], reports[:, m:end].reshape(count, m, m), reports[:, end : end + d],
+            logliks, outliers, reports[:, end + d :] if k else None, jumps,
+        )

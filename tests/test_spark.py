@@ -1,0 +1,98 @@
+"""On real Spark, with two executor processes on loopback."""
+
+import asyncio
+import json
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import streamkf as sk
+from streamkf.spark import filter_stream
+
+KEYS, ROWS = 30, 40
+
+
+@pytest.fixture
+def spark(tmp_path, monkeypatch):
+    pyspark = pytest.importorskip("pyspark", reason="needs the extra 'spark'")
+    if not shutil.which("java"):
+        pytest.skip("needs Java (Debian: apt install default-jre-headless)")
+    monkeypatch.setenv("SPARK_HOME", str(Path(pyspark.__file__).parent))
+    monkeypatch.setenv("SPARK_SCALA_VERSION", "2.13")
+    monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
+    monkeypatch.setenv("PYSPARK_PYTHON", sys.executable)
+    settings = {
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.driver.host": "127.0.0.1",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.warehouse.dir": str(tmp_path / "warehouse"),
+        "spark.sql.streaming.stateStore.providerClass": (
+            "org.apache.spark.sql.execution.streaming.state.RocksDBStateStoreProvider"
+        ),
+    }
+    from pyspark.sql import SparkSession
+
+    session = (
+        SparkSession.builder.master("local-cluster[2,1,1024]").config(map=settings).getOrCreate()
+    )
+    yield session
+    session.stop()
+
+
+def own_executors():
+    import psutil
+
+    family = psutil.Process(os.getpid()).children(recursive=True)
+    return [
+        child for child in family if child.name() == "java" and "--executor-id" in child.cmdline()
+    ]
+
+
+@pytest.mark.timeout(600)
+def test_a_killed_executor_and_a_restart_change_no_event(spark, tmp_path):
+    rng, inbox = np.random.default_rng(0), tmp_path / "in"
+    inbox.mkdir()
+    readings = [
+        sk.Reading(f"k{key}", None if n == 7 else rng.normal() + 9 * (n >= 60 + key), 1e9 + n)
+        for n in range(3 * ROWS)
+        for key in range(KEYS)
+    ]
+
+    def send(part):
+        rows = readings[part * KEYS * ROWS : (part + 1) * KEYS * ROWS]
+        lines = [
+            json.dumps({"key": r.key, "value": r.value, "time": r.time}) for r in reversed(rows)
+        ]
+        (tmp_path / "part").write_text("\n".join(lines))
+        (tmp_path / "part").rename(inbox / f"{part}.json")
+
+    def start():
+        frame = spark.readStream.schema("key string, value double, time double").json(str(inbox))
+        writer = filter_stream(frame, buckets=4).writeStream.format("json")
+        return writer.option("checkpointLocation", str(tmp_path / "checkpoint")).start(
+            str(tmp_path / "out")
+        )
+
+    send(0)
+    query = start()
+    query.processAllAvailable()
+    assert len(executors := own_executors()) == 2
+    send(1)
+    executors[0].kill()
+    query.processAllAvailable()
+    query.stop()
+    send(2)
+    query = start()
+    query.processAllAvailable()
+    query.stop()
+
+    expected = []
+    asyncio.run(sk.Pipeline(readings, sinks=[expected.append]).run())
+    found = [row.event for row in spark.read.json(str(tmp_path / "out")).collect()]
+    assert sum(event.type == "jump" for event in expected) >= KEYS
+    assert sorted(found) == sorted(event.to_json().decode() for event in expected)
