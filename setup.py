@@ -9,7 +9,13 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 # No -ffast-math: NaN marks a missing reading. No -march: wheels stay portable.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno"]
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+
+# STREAMKF_CHECKED=1 builds with bounds checks and AddressSanitizer, for .ci/checked.
+CHECKED = bool(os.environ.get("STREAMKF_CHECKED"))
+SANITIZER = ["-fsanitize=address"] if CHECKED else []
+if CHECKED:
+    FLAGS = ["-O1", "-fno-omit-frame-pointer", *SANITIZER]
 
 extensions = [
     Extension(
@@ -18,6 +24,7 @@ extensions = [
         include_dirs=[numpy.get_include()],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS,
+        extra_link_args=SANITIZER,
     )
     for source in sorted(Path("streamkf/_kernels").glob("*.pyx"))
 ]
@@ -28,7 +35,7 @@ setup(
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,

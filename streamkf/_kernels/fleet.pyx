@@ -1,6 +1,6 @@
 """Many series on one kernel. Each is a block of bytes, lent to the kernel for its reading."""
 
-from cpython.mem cimport PyMem_RawFree, PyMem_RawRealloc
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc, PyMem_RawRealloc
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
@@ -38,10 +38,12 @@ cdef class PackedSeries:
         cdef Block* block = place[0]
         # Slack on the way down spares a reallocation at each small change of size.
         if block == NULL or not size <= block.capacity <= size + size // 8:
-            block = <Block*> PyMem_RawRealloc(block, sizeof(Block) + size)
+            # Not realloc: shrinking in place would leave the heap full of holes.
+            block = <Block*> PyMem_RawMalloc(sizeof(Block) + size)
             if block == NULL:
                 with gil:
                     raise MemoryError
+            PyMem_RawFree(place[0])
             block.capacity, place[0] = size, block
         block.progress = self.kernel.progress
         self.kernel.pack(<char*> (block + 1))
@@ -120,7 +122,11 @@ cdef class PackedSeries:
                     kernel.progress.count += 1
                     if form >= 0:
                         kernel.progress.time_form = form
-                    memcpy(report + i * width, kernel.mean, width * sizeof(double))
+                    if width == 3:
+                        for j in range(3):
+                            report[3 * i + j] = kernel.mean[j]
+                    else:
+                        memcpy(report + i * width, kernel.mean, width * sizeof(double))
                     loglik[i], outlier[i] = kernel.loglik, kernel.outlier
                     if kernel.change.kind != NO_CHANGE:
                         with gil:

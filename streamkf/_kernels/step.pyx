@@ -83,7 +83,7 @@ cdef inline void _factorise(
                 variance += entry * queued[p]
                 for i in range(n):
                     total[i] += entry * queued[i]
-        if variance != 0:
+        if variance != 0 and position:
             for c in range(position):
                 entry = column(n, result, order[c])[p]
                 explained += weights(n, result)[order[c]] * entry * entry

@@ -89,7 +89,7 @@ cdef inline void observe_cell(Cell* cell, double y, double floor) noexcept nogil
     cdef double rate = min(LEAST_OUTLIER_RATE + cell.outlier_rate, LARGEST_OUTLIER_RATE)
     cdef double misfit = 1 + squared / cell.dof
     cdef double regular = (
-        (1 - rate) * (1 - 1 / (4 * cell.dof + 0.5)) / sqrt(2 * M_PI)
+        (1 - rate) * (1 - 1 / (4 * cell.dof + 0.5)) * (1 / sqrt(2 * M_PI))
         * exp(-0.5 * (cell.dof + 1) * log(misfit))
     )
     cdef double density = regular + rate * wild_density(squared)
@@ -97,9 +97,10 @@ cdef inline void observe_cell(Cell* cell, double y, double floor) noexcept nogil
     cell.weight *= max(density * sqrt(precision), 1e-250)
     cell.belief = belief
     cell.outlier_rate += OUTLIER_LEARNING * (1 - belief - cell.outlier_rate)
-    cell.trust = max(cell.trust, belief / (misfit * misfit))
+    if belief > cell.trust * misfit * misfit:
+        cell.trust = belief / (misfit * misfit)
     condition(SIZE, cell.gaussian, READING, error, belief)
-    cell.scale += belief * (error * error / spread - cell.scale) / (cell.dof + belief)
+    cell.scale += belief * (error * error - spread * cell.scale) / (spread * (cell.dof + belief))
     cell.dof = min(cell.dof + belief, LARGEST_DOF)
 
 

@@ -173,9 +173,10 @@ cdef double normalise(Population* population) noexcept nogil:
         hypotheses[index].mass = 0
     for index in range(population.cell_count):
         total += population.cells[index].weight
+    cdef double share = 1 / total
     for index in range(population.cell_count):
         cell = &population.cells[index]
-        cell.weight /= total
+        cell.weight *= share
         hypotheses[cell.slot].mass += cell.weight
     for index in range(SLOTS):
         if hypotheses[index].mass > hypotheses[population.leader].mass:
@@ -253,6 +254,8 @@ cdef Summary summarise(Population* population, int64_t only_slot, double floor) 
             continue
         scale, offset = max(cell.scale, floor), signal_of(cell, cell.gaussian) - origin
         weight = cell.weight * cell.trust
+        if weight < 1e-17 * total:  # it could not change the sums
+            continue
         if cell.gaussian[<int> KICK] != 0:
             weight /= 1 + cell.gaussian[<int> KICK] ** 2 / scale
         total += weight

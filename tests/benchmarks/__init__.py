@@ -1,0 +1,11 @@
+"""Speed, memory and accuracy beside peers, in one run. `make bench ONLY="step arrays"` picks some."""
+
+import os
+import sys
+from pathlib import Path
+
+# One core each, and the processor's own BLAS kernels.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    os.environ.pop(name, None)
+sys.path.insert(0, str(Path(__file__).parents[1]))

@@ -1,0 +1,93 @@
+"""AutoFilter beside Focus, ADWIN and PageHinkley, on the scorers in ../shared/tools"""
+
+import sys
+from importlib import import_module
+
+import numpy as np
+from changepoint_online import Focus, Gaussian
+from river import drift
+from support.shared import shared
+
+import streamkf as sk
+
+from .measure import show
+
+FOCUS_THRESHOLD = 15
+CALIBRATION = 20
+ROWS = [
+    *(f"false_alarms_{name}" for name in "white ar70 ar95 ar99 spiky quantised ramp daily".split()),
+    *"step4_rate step4_delay step4_location step2_rate step2_ar70_rate variance4_rate rmse_ratio".split(),
+]
+
+
+def own(values):
+    track = sk.AutoFilter().update_many(values)
+    return [(jump.index, jump.detected_index) for jump in track.jumps], track.mean
+
+
+def focus(column):
+    detector, start = Focus(Gaussian()), 0
+    for index, value in enumerate(column):
+        detector.update(value)
+        if detector.statistic() > FOCUS_THRESHOLD:
+            yield min(start + detector.changepoint()["changepoint"], index), index
+            detector, start = Focus(Gaussian()), index + 1
+
+
+def flags(kind):
+    def watch(column):
+        detector = kind()
+        for index, value in enumerate(column):
+            detector.update(value)
+            if detector.drift_detected:
+                yield index, index
+
+    return watch
+
+
+def peer(watch):
+    """Each channel is scaled by its first readings, and reports within 10 of another count as one."""
+
+    def detect(values):
+        found, kept = [], []
+        for column in values.reshape(len(values), -1).T:
+            start = column[:CALIBRATION]
+            found += watch(np.nan_to_num((column - start.mean()) / (start.std() or 1)).tolist())
+        for jump in sorted(found, key=lambda jump: jump[1]):
+            if jump[1] >= CALIBRATION and not (
+                values.ndim > 1 and kept and abs(jump[0] - kept[-1][0]) <= 10
+            ):
+                kept.append(jump)
+        return kept, None
+
+    return detect
+
+
+def main():
+    for every in (100, 1000, 10_000, 100_000):
+        noise = np.random.default_rng(every).normal(size=max(20 * every, 10**5))
+        alarms = len(sk.AutoFilter(every).update_many(noise).jumps)
+        show(
+            f"readings between false alarms, asked for {every:,}",
+            len(noise) / max(alarms, 1),
+            "within 3 x",
+        )
+    sys.dont_write_bytecode = True
+    sys.path.append(str(shared("tools")))
+    score, suite = import_module("score"), import_module("suite")
+    detectors = {
+        "AutoFilter": own,
+        "Focus": peer(focus),
+        "ADWIN": peer(flags(drift.ADWIN)),
+        "PageHinkley": peer(flags(drift.PageHinkley)),
+    }
+    table = {}
+    for name, detect in detectors.items():
+        runs = [suite.run(detect, seed) for seed in (11, 12, 13)]
+        f1, cover, _ = score.score_tcpd(detect, *score.load_tcpd())
+        skab = score.score_skab(detect, sorted(shared("data/feeds").glob("skab_*")))
+        table[name] = {"TCPD F1": f1, "TCPD covering": cover, "SKAB F1": skab}
+        table[name] |= {row: np.mean([run[row] for run in runs]) for row in ROWS}
+    print(f"{'':<24}" + "".join(f"{name:>13}" for name in table))
+    for row in table["AutoFilter"]:
+        print(f"{row:<24}" + "".join(f"{column[row]:>13.3f}" for column in table.values()))
