@@ -20,10 +20,29 @@ from streamkf.stream.report import printable
 # JSON escapes the controls below 32. These others could drive a terminal or split a line too.
 _RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
-CSV_COLUMNS = (
-    "type key index time observed mean std outlier regimes detected_index detected_time kind "
-    "probability before after fields recurring silent_seconds usual_seconds position_cov location"
-).split()
+CSV_COLUMNS = [
+    "type",
+    "key",
+    "index",
+    "time",
+    "observed",
+    "mean",
+    "std",
+    "outlier",
+    "regimes",
+    "detected_index",
+    "detected_time",
+    "kind",
+    "probability",
+    "before",
+    "after",
+    "fields",
+    "recurring",
+    "silent_seconds",
+    "usual_seconds",
+    "position_cov",
+    "location",
+]
 
 
 def open_file_sink(url: str) -> Sink:
@@ -33,10 +52,10 @@ def open_file_sink(url: str) -> Sink:
 
 
 class _FileSink(Sink):
-    """A recording replaces the file. A live feed appends, so that a restart keeps what was there."""
+    """A recording replaces the file. A live feed appends, so that a restart loses nothing."""
 
     def __init__(self, path: Path | None) -> None:
-        self.path, self.name = path, path and str(path.resolve())
+        self.path, self.name = path, str(path.resolve()) if path else None
         self._output = OutputFile(path)
 
     async def open(self, source: Source, position: Any) -> None:

@@ -148,7 +148,8 @@ class History(Sink):
     def _plot(self, event: EstimateEvent) -> list[float]:
         if event.location:
             return self._flat(event.observed)
-        # An event does not say whether its reading was polar, but only one way lands near the track.
+        # An event does not say whether its reading was polar, but only one way lands near the
+        # track.
         return min(
             event.observed, from_polar(event.observed), key=lambda p: math.dist(p, event.mean[:2])
         )

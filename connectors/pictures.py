@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def draw_history(history: History, path: Path) -> int:
 
 
 def _draw_panel(axes: Any, key: str, chart: dict[str, Any], panel: dict[str, Any]) -> None:
-    from matplotlib.dates import ConciseDateFormatter
+    dates: Any = import_module("matplotlib.dates")
 
     def placed(x: Any) -> Any:
         return (np.array(x) * 1e3).astype("datetime64[ms]") if dated else np.array(x)
@@ -75,7 +76,7 @@ def _draw_panel(axes: Any, key: str, chart: dict[str, Any], panel: dict[str, Any
     for jump in chart["jumps"]:
         axes.axvline(placed([jump["x"]])[0], color="crimson", linewidth=0.9, zorder=1, label="jump")
     if dated:
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
     axes.set_title(printable(key), loc="left", parse_math=False)
 
 

@@ -40,7 +40,9 @@ class Sky(msgspec.Struct):
     targets: list[list[float]] = []
 
     def sweep(self, radar: RadarOptions) -> Array:
-        """Move on by one scan and return its plots. Each scan has its own seed, so a run can resume."""
+        """Move on by one scan and return its plots. Each scan has its own seed, so a run can
+        resume.
+        """
         rng = np.random.default_rng([radar.seed, self.scan])
         self.scan += 1
         self.targets = [_flown(target, radar.period, rng) for target in self.targets]
@@ -50,7 +52,8 @@ class Sky(msgspec.Struct):
         plots += rng.standard_normal(plots.shape) * [radar.range_std, radar.bearing_std]
         false = rng.random((rng.poisson(radar.clutter), 2)) * [_REACH, 360]
         plots = np.vstack([plots[rng.random(len(plots)) < radar.detection], false]) % [np.inf, 360]
-        return np.round(plots[plots[:, 1].argsort()], 3)
+        in_order_of_sweep: Array = np.round(plots[plots[:, 1].argsort()], 3)
+        return in_order_of_sweep
 
 
 def _launched(rng: np.random.Generator) -> list[float]:

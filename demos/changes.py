@@ -42,7 +42,8 @@ def main(output: Path = Path("changes.png")) -> None:
                 name = "recurring " * jump.recurring + jump.kind
                 fields = f" in fields {list(jump.components)}" * bool(jump.components)
                 print(
-                    f"  {name} at {jump.index}{fields}, sure at {jump.detected_index}: {jump.before:.3g} -> {jump.after:.3g}"
+                    f"  {name} at {jump.index}{fields}, sure at {jump.detected_index}: "
+                    f"{jump.before:.3g} -> {jump.after:.3g}"
                 )
                 style = ":" if jump.recurring else "-"
                 panel.axvline(

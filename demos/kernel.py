@@ -45,13 +45,15 @@ def forecasting(delay: int, panel: Any) -> None:
     series = mackey_glass(LAGS + VECTORS + 100, delay, every=6)
     training = series[: LAGS + VECTORS]
     print(
-        f"\nDelay {delay}: root mean squared error\n{'':<28}{'penalty':>10}{'1 step':>9}{'100 steps':>11}"
+        f"\nDelay {delay}: root mean squared error\n"
+        f"{'':<28}{'penalty':>10}{'1 step':>9}{'100 steps':>11}"
     )
     for (name, options), penalty in product(KERNELS.items(), (0, 0.1, 1, 10, 100, None)):
         model = sk.KernelModel.fit(training, LAGS, penalty=penalty, **options)
         first, second, run = errors(lambda lags: model.forecast(lags).item(), series)  # noqa: B023
         print(
-            f"{name:<28}{'validated' if penalty is None else penalty:>10}{first:>9.4f}{second:>11.4f}"
+            f"{name:<28}{'validated' if penalty is None else penalty:>10}"
+            f"{first:>9.4f}{second:>11.4f}"
         )
         if name == "gaussian" and penalty is None:
             panel.plot(series[-100:], color="black", label="series")
@@ -62,7 +64,8 @@ def forecasting(delay: int, panel: Any) -> None:
         print(f"{'support vector regression':<28}{'validated':>10}{first:>9.4f}{second:>11.4f}")
     except ModuleNotFoundError:
         print(
-            "support vector regression needs scikit-learn, from the extra 'demo': pip install '.[demo]'"
+            "support vector regression needs scikit-learn, from the extra 'demo': "
+            "pip install '.[demo]'"
         )
 
 
@@ -92,7 +95,8 @@ def denoising(delay: int, panel: Any) -> None:
         )
         estimates[f"{name} filter"] = subject.update_many(noisy).mean[:, -1]
     print(
-        f"\nDelay {delay}, noise of variance {NOISE}\n{'':<28}{'squared error':>14}{'kernel score':>14}"
+        f"\nDelay {delay}, noise of variance {NOISE}\n"
+        f"{'':<28}{'squared error':>14}{'kernel score':>14}"
     )
     for name, estimate in {"noisy readings": noisy, **estimates}.items():
         squares = (estimate - truth) ** 2

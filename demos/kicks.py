@@ -10,7 +10,8 @@ from streamkf.demos.plotting import figure
 
 def main(output: Path = Path("kicks.png")) -> None:
     print(
-        f"{'p':<6}{'gain':>6}{'Kalman error':>14}{'its variance':>14}{'switching':>11}{'ratio':>7}  kicks over 5 located"
+        f"{'p':<6}{'gain':>6}{'Kalman error':>14}{'its variance':>14}"
+        f"{'switching':>11}{'ratio':>7}  kicks over 5 located"
     )
     for p in (0.1, 0.02):
         system = sk.BernoulliUniformModel(A=0.9, B=1, C=1, D=1, p=p, L=10)

@@ -6,9 +6,9 @@
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import TYPE_CHECKING
 
-if _TYPE_CHECKING:
+if TYPE_CHECKING:
     from streamkf.filters import *  # noqa: F403
     from streamkf.frames import filter_frame as filter_frame
     from streamkf.models import *  # noqa: F403
@@ -17,7 +17,7 @@ else:
     # Names load on first use, so that the command line starts without numpy or asyncio.
     _PACKAGES = ("streamkf.models", "streamkf.filters", "streamkf.stream", "streamkf.frames")
 
-    def __getattr__(name):
+    def __getattr__(name: str) -> object:
         if name == "__version__":
             return _import_module("importlib.metadata").version("streamkf")
         if name == "__all__":
@@ -32,5 +32,5 @@ else:
                     return globals()[name]
         raise AttributeError(f"module 'streamkf' has no attribute {name!r}")
 
-    def __dir__():
+    def __dir__() -> object:
         return __getattr__("__all__")

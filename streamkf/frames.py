@@ -48,7 +48,7 @@ def filter_frame(
     the row where it began. Each key's rows are filtered in order of `time`, if that is given.
     `fields` defaults to every numeric column. A vector state gives FIELD_mean_0 and so on.
     """
-    table: Any = nw.from_native(frame)  # type: ignore[call-overload]
+    table: Any = nw.from_native(frame)
     lazy = isinstance(table, nw.LazyFrame)
     table = table.collect() if lazy else table
     keys, clock = _names(key, table, "key"), _names(time, table, "time")

@@ -81,7 +81,8 @@ def test_a_killed_executor_and_a_restart_change_no_event(spark, tmp_path):
     send(0)
     query = start()
     query.processAllAvailable()
-    assert len(executors := own_executors()) == 2
+    executors = own_executors()
+    assert len(executors) == 2
     send(1)
     executors[0].kill()
     query.processAllAvailable()

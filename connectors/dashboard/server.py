@@ -55,7 +55,7 @@ class _Server(ThreadingHTTPServer):
         super().__init__((host, port), _Handler)
 
     def is_own(self, host: str | None) -> bool:
-        """Any other name may be an outside site's, pointed here so that its scripts can read this."""
+        """Any other name may be an outside site's, pointed here to let its scripts in."""
         with suppress(ValueError):
             address = ipaddress.ip_address(host or "")
             return address.is_loopback or host == self.host or self.host in ("0.0.0.0", "::")

@@ -112,7 +112,7 @@ def _times(columns: dict[str, Sequence[str]], field: str, interpreter: Interpret
     if is_called_date(field):
         raise _Declined
     unit = names.seconds_per_unit(field)
-    if unit == 1 and -1e11 < min(values) and max(values) < 1e11:
+    if unit == 1 and min(values) > -1e11 and max(values) < 1e11:
         return values
     if any(is_compact_date(cell.strip(), field) for cell in cells):
         raise _Declined

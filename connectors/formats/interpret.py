@@ -180,12 +180,11 @@ class Interpreter:
         time = self._time(record, plan, prefix) if plan.time else record.time
         values: list[tuple[str, float | None, str]] = []
         for name, cell in cells:
-            unit = ""
-            if isinstance(cell, Numeral):
-                cell, unit = numbers.read(cell, may_wait), cell.unit
-            if cell != cell or cell in self.missing_numbers:
-                cell = None
-            values.append(("" if record.bare and record.topic else name, cell, unit))
+            number = numbers.read(cell, may_wait) if isinstance(cell, Numeral) else cell
+            if number != number or number in self.missing_numbers:
+                number = None
+            unit = cell.unit if isinstance(cell, Numeral) else ""
+            values.append(("" if record.bare and record.topic else name, number, unit))
         return Row(prefix, time, values)
 
     def learn_from(self, record: Record) -> None:

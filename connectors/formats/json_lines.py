@@ -20,6 +20,12 @@ def _opened(line: str) -> int:
     return bare.count("{") + bare.count("[") - bare.count("}") - bare.count("]")
 
 
+def _opens_array(line: str) -> bool:
+    """Whether the line has an array's first item, and the others follow. SenML must stay whole."""
+    is_senml = '"bn"' in line or '"n"' in line
+    return line.startswith("[{") and line.endswith(",") and _opened(line) == 1 and not is_senml
+
+
 class JsonLines(msgspec.Struct, tag="json"):
     parts: list[str] = []
     first_line: int = 0
@@ -40,9 +46,8 @@ class JsonLines(msgspec.Struct, tag="json"):
                 return
             if self.in_array:
                 text = text.removeprefix(",")
-            elif text.startswith("[{") and text.endswith(",") and _opened(text) == 1:
-                if '"bn"' not in text and '"n"' not in text:  # a SenML pack must stay whole
-                    self.in_array, text = True, text[1:]
+            elif _opens_array(text):
+                self.in_array, text = True, text[1:]
             if not text.startswith(("{", "[")) or (text[0], text[-1]) == ("{", "}"):
                 yield number, text.removesuffix(",")
                 return

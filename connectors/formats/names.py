@@ -7,12 +7,49 @@ import unicodedata
 from functools import lru_cache
 
 # In order of preference.
-_TIME_NAMES = (
-    "time timestamp datetime ts tst timeutc utctime utc timestamputc unixtime epoch unixtimestamp "
-    "unix epochtime localtime measuredat observedat recordedat lastseen lastchanged lastupdated "
-    "receivedat createdat updatedat date zeit zeitstempel zeitpunkt datum datumuhrzeit uhrzeit "
-    "fecha fechahora hora heure horodatage tijd elapsed elapsedtime millis micros"
-).split()
+_TIME_NAMES = [
+    "time",
+    "timestamp",
+    "datetime",
+    "ts",
+    "tst",
+    "timeutc",
+    "utctime",
+    "utc",
+    "timestamputc",
+    "unixtime",
+    "epoch",
+    "unixtimestamp",
+    "unix",
+    "epochtime",
+    "localtime",
+    "measuredat",
+    "observedat",
+    "recordedat",
+    "lastseen",
+    "lastchanged",
+    "lastupdated",
+    "receivedat",
+    "createdat",
+    "updatedat",
+    "date",
+    "zeit",
+    "zeitstempel",
+    "zeitpunkt",
+    "datum",
+    "datumuhrzeit",
+    "uhrzeit",
+    "fecha",
+    "fechahora",
+    "hora",
+    "heure",
+    "horodatage",
+    "tijd",
+    "elapsed",
+    "elapsedtime",
+    "millis",
+    "micros",
+]
 _TIME_RANKS = {name: rank for rank, name in enumerate(_TIME_NAMES)}
 _SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
@@ -23,13 +60,62 @@ _SECONDS_IN = {
     **dict.fromkeys(("h", "hr", "hours"), 3600.0),
 }
 _IDENTITY_WORDS = frozenset(
-    "id uid uuid eui mac addr address serial sn imei mmsi icao rom device sensor node entity "
-    "station host topic tag name model channel location room site machine meter".split()
+    [
+        "id",
+        "uid",
+        "uuid",
+        "eui",
+        "mac",
+        "addr",
+        "address",
+        "serial",
+        "sn",
+        "imei",
+        "mmsi",
+        "icao",
+        "rom",
+        "device",
+        "sensor",
+        "node",
+        "entity",
+        "station",
+        "host",
+        "topic",
+        "tag",
+        "name",
+        "model",
+        "channel",
+        "location",
+        "room",
+        "site",
+        "machine",
+        "meter",
+    ]
 )
-_CODE_WORDS = frozenset("version firmware fw ver ssid code payload data key hash".split())
+_CODE_WORDS = frozenset(
+    ["version", "firmware", "fw", "ver", "ssid", "code", "payload", "data", "key", "hash"]
+)
 _NOT_NOW_WORDS = frozenset(
-    "boot start startup started since installed install expires expiry sunrise sunset next "
-    "reset build calibrated calibration manufactured first".split()
+    [
+        "boot",
+        "start",
+        "startup",
+        "started",
+        "since",
+        "installed",
+        "install",
+        "expires",
+        "expiry",
+        "sunrise",
+        "sunset",
+        "next",
+        "reset",
+        "build",
+        "calibrated",
+        "calibration",
+        "manufactured",
+        "first",
+    ]
 )
 
 

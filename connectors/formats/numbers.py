@@ -14,15 +14,41 @@ from streamkf.connectors.formats.units import is_unit
 from streamkf.stream.errors import InputError
 
 MISSING_WORDS = frozenset(
-    ", nan, -nan, na, n/a, #n/a, null, none, nil, unavailable, unknown, undefined, missing, -, --, "
-    "---, ?, inf, -inf, +inf, infinity, -infinity, ovf, err, error".split(", ")
+    [
+        "",
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "#n/a",
+        "null",
+        "none",
+        "nil",
+        "unavailable",
+        "unknown",
+        "undefined",
+        "missing",
+        "-",
+        "--",
+        "---",
+        "?",
+        "inf",
+        "-inf",
+        "+inf",
+        "infinity",
+        "-infinity",
+        "ovf",
+        "err",
+        "error",
+    ]
 )
 
 _CURRENCY = "$€£¥"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<currency>[{_CURRENCY}]?) ?(?P<inner_sign>-?)"
     r"(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)"
-    r"(?P<exponent>[eE][-+]?\d+)?(?P<minus>-?)(?P<space> ?)(?P<unit>[^\d\s:;,.+=\-/][^\s:;,=]*(?: [CF])?)?",
+    r"(?P<exponent>[eE][-+]?\d+)?(?P<minus>-?)(?P<space> ?)"
+    r"(?P<unit>[^\d\s:;,.+=\-/][^\s:;,=]*(?: [CF])?)?",
     re.ASCII,
 )
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -107,8 +133,8 @@ class Numbers(msgspec.Struct):
             written = numeral.digits[-4]
             if may_wait or written not in self.likely_marks:
                 raise Ambiguous(
-                    f"the number {excerpt(numeral.digits)} is ambiguous: give its decimal mark with "
-                    "--decimal ',' or --decimal '.'"
+                    f"the number {excerpt(numeral.digits)} is ambiguous: give its decimal mark "
+                    "with --decimal ',' or --decimal '.'"
                 )
             self.mark, self.assumed_from = written, numeral.digits
         value = numeral.value(numeral.mark or self.mark or ".")

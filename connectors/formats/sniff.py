@@ -200,10 +200,11 @@ def _find_header(lines: list[str], rows: list[list[str]], first: int, delimiter:
     best, best_score = None, 0.0
     for index in range(max(first - 12, 0), first):
         cells = _header_cells(rows[index], len(row))
-        if not len(trimmed(row)) <= len(cells) or len(trimmed(cells)) > len(row):
-            # Rows may leave out their last, empty cells.
-            if padded or not len(cells) > len(row) > 1 or names.time_rank(cells[0]) is None:
-                continue
+        fits = len(trimmed(row)) <= len(cells) and len(trimmed(cells)) <= len(row)
+        # Rows may leave out their last, empty cells.
+        longer = not padded and len(cells) > len(row) > 1 and names.time_rank(cells[0]) is not None
+        if not (fits or longer):
+            continue
         if is_banner(lines[index]) or table.RULE.match(lines[index]) or any(map(is_moment, cells)):
             continue
         if len(row) == 1 and not _could_name_a_column(lines[index]):

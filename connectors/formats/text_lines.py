@@ -57,7 +57,7 @@ def _influx(line: str) -> Record | None:
         integer = re.fullmatch(r"(-?\d+)[iu]", text)
         values[_unescape(name)] = None if text.startswith('"') else integer[1] if integer else text
     tags = re.findall(f",({_PLAIN})=({_PLAIN})", found["tags"])
-    labels = {_unescape(name): _unescape(text) for name, text in tags}
+    labels: dict[str, Any] = {_unescape(name): _unescape(text) for name, text in tags}
     labels.setdefault("measurement", _unescape(found["measurement"]))
     if found["time"]:
         labels["time"] = int(found["time"])

@@ -9,8 +9,40 @@ _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2,
 _PREFIXES |= {"h": 1e2, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _PREFIXES |= {"Ki": 2**10, "Mi": 2**20, "Gi": 2**30, "Ti": 2**40}
 _BASES = frozenset(
-    "W Wh V A Ah VA var VAr Pa Hz m g s L l J N Ω ohm B b bps B/s b/s lx lux m/s g/m3 S/cm Sv/h "
-    "L/min L/h".split()
+    [
+        "W",
+        "Wh",
+        "V",
+        "A",
+        "Ah",
+        "VA",
+        "var",
+        "VAr",
+        "Pa",
+        "Hz",
+        "m",
+        "g",
+        "s",
+        "L",
+        "l",
+        "J",
+        "N",
+        "Ω",
+        "ohm",
+        "B",
+        "b",
+        "bps",
+        "B/s",
+        "b/s",
+        "lx",
+        "lux",
+        "m/s",
+        "g/m3",
+        "S/cm",
+        "Sv/h",
+        "L/min",
+        "L/h",
+    ]
 )
 # unit: (base, factor, offset), with base value = value · factor + offset
 _SPECIAL = {
@@ -28,7 +60,28 @@ _SPECIAL = {
     **dict.fromkeys(("°C", "C", "degC", "oC"), ("°C", 1.0, 0.0)),
     **dict.fromkeys(("°F", "F", "degF"), ("°C", 5 / 9, -160 / 9)),
 }
-_OTHERS = frozenset("rpm ppm ppb db dbm dba ph deg rad mmhg inhg kn ft in lb lbs rh bpm".split())
+_OTHERS = frozenset(
+    [
+        "rpm",
+        "ppm",
+        "ppb",
+        "db",
+        "dbm",
+        "dba",
+        "ph",
+        "deg",
+        "rad",
+        "mmhg",
+        "inhg",
+        "kn",
+        "ft",
+        "in",
+        "lb",
+        "lbs",
+        "rh",
+        "bpm",
+    ]
+)
 
 
 @lru_cache(maxsize=1024)

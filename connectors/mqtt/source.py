@@ -163,7 +163,7 @@ class MqttSource(Source):
                 raise InputError(f"the broker at {self._address} refused {topic}: {answers[0]}")
 
     def _receive(self, link: Link, packet: MQTTMessage) -> None:
-        number, payload = packet.mid if packet.qos else 0, packet.payload
+        number, payload = packet.mid if packet.qos else 0, bytes(packet.payload)
         message = None
         if not _OWN_OUTPUT.match(payload) and (
             len(self._filters) == 1 or self._is_first_copy(packet)

@@ -71,7 +71,9 @@ cdef inline Fit better(Fit first, Fit second) noexcept nogil:
     return second if second.cost < first.cost else first
 
 
-cdef Fit line_search(const Evidence* evidence, Fit fit, double along_a, double along_alpha) noexcept nogil:
+cdef Fit line_search(
+    const Evidence* evidence, Fit fit, double along_a, double along_alpha
+) noexcept nogil:
     """Move to the bottom of the parabola through `fit` and its two neighbours."""
     cdef Fit low = best_share(evidence, fit.a - along_a, fit.alpha - along_alpha)
     cdef Fit high = best_share(evidence, fit.a + along_a, fit.alpha + along_alpha)

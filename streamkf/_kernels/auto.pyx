@@ -146,12 +146,16 @@ cdef class AutoKernel(FilterKernel):
         cdef int j, best = -1
         for j in range(self.dim_y):
             if self.channels[j].pending.kind != NO_CHANGE:
-                if best < 0 or self.channels[j].pending_deviations > self.channels[best].pending_deviations:
+                if (
+                    best < 0
+                    or self.channels[j].pending_deviations > self.channels[best].pending_deviations
+                ):
                     best = j
         return best
 
     cdef bint is_ripple(self, int j) noexcept nogil:
-        """Whether a channel's jump belongs to the event last reported. A far larger one never does."""
+        """Whether a channel's jump belongs to the event last reported. A far larger one never does.
+        """
         cdef int64_t apart = llabs(self.channels[j].pending.index - self.last.index)
         if self.dim_y == 1 or self.last.index == 0:
             return False
@@ -192,7 +196,9 @@ cdef class AutoKernel(FilterKernel):
     cdef void pack(self, char* target) noexcept nogil:
         memcpy(target, self.mean, self.memory_size)
         if self.channels.started:
-            memcpy(target + self.memory_size, self.trackers[0], self.packed_size() - self.memory_size)
+            memcpy(
+                target + self.memory_size, self.trackers[0], self.packed_size() - self.memory_size
+            )
 
     cdef int unpack(self, const char* source) except -1 nogil:
         cdef const Tracker* packed = <const Tracker*> (source + self.memory_size)

@@ -58,7 +58,9 @@ cdef class FilterKernel:
     cdef bint outlier
     cdef Change change
 
-    cdef allocate(self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch)
+    cdef allocate(
+        self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch
+    )
     cdef adopt_width(self, Py_ssize_t width)
     cdef int step(self, const double* y, double t) except -1 nogil
     cdef const double* tamed(self, const double* y) noexcept nogil

@@ -124,7 +124,9 @@ def _rebuild_estimate(int dim_x, int dim_y, numbers, loglik, outlier, jump):
 
 def with_jump(Estimate estimate not None, jump):
     """A copy of `estimate` that carries `jump`."""
-    cdef Estimate other = new_estimate(estimate.dim_x, estimate.dim_y, estimate.regime_count, estimate.numbers)
+    cdef Estimate other = new_estimate(
+        estimate.dim_x, estimate.dim_y, estimate.regime_count, estimate.numbers
+    )
     other.loglik, other.outlier, other.jump = estimate.loglik, estimate.outlier, jump
     return other
 
@@ -136,7 +138,9 @@ cdef double* address(array) except NULL:
     return <double*> cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
-cdef inline void copy_row(double* rows, Py_ssize_t row, const double* source, int size) noexcept nogil:
+cdef inline void copy_row(
+    double* rows, Py_ssize_t row, const double* source, int size
+) noexcept nogil:
     if size == 1:
         rows[row] = source[0]
     elif size:
@@ -146,7 +150,9 @@ cdef inline void copy_row(double* rows, Py_ssize_t row, const double* source, in
 cdef class FilterKernel:
     """A subclass calls `allocate` and defines `step`. Until then `dim_y` is 0."""
 
-    cdef allocate(self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch):
+    cdef allocate(
+        self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch
+    ):
         """Reserve zeroed doubles: `state` is saved with the filter, `scratch` is not.
 
         A kernel with more hidden components than it reports sets `hidden` first.
@@ -233,7 +239,8 @@ cdef class FilterKernel:
                 and cnp.PyArray_ISBEHAVED_RO(<cnp.ndarray> y)
             ):
                 return False
-            data, stride = <char*> cnp.PyArray_DATA(<cnp.ndarray> y), cnp.PyArray_STRIDE(<cnp.ndarray> y, 0)
+            data = <char*> cnp.PyArray_DATA(<cnp.ndarray> y)
+            stride = cnp.PyArray_STRIDE(<cnp.ndarray> y, 0)
             for j in range(self.dim_y):
                 self.reading[j] = (<double*> (data + j * stride))[0]
         elif y is None:

@@ -1,4 +1,5 @@
-"""Passes over a whole Markov chain, given scores[n, i, j] = log(transition · density) at each step."""
+"""Passes over a whole Markov chain, given scores[n, i, j] = log(transition · density) at each step.
+"""
 
 from libc.math cimport INFINITY, log
 

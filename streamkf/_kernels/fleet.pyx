@@ -95,7 +95,8 @@ cdef class PackedSeries:
         return self.kernel
 
     def run(self, const Py_ssize_t[::1] slots, const double[:, ::1] ys, times, time_form):
-        """Give reading i to slots[i]. Returns the fields of a `Track`, with jumps as (row, jump)."""
+        """Give reading i to slots[i]. Returns the fields of a `Track`, with jumps as (row, jump).
+        """
         cdef FilterKernel kernel = self.kernel
         cdef Py_ssize_t i, count = len(slots)
         cdef int m = kernel.dim_x, d = kernel.dim_y, k = kernel.regime_count, j
@@ -104,7 +105,8 @@ cdef class PackedSeries:
         if ys.shape[0] != count or ys.shape[1] != d:
             raise ValueError("the readings do not fit the slots")
         cdef Py_ssize_t width = m * (m + 1) + d + k
-        reports, logliks, outliers = np.empty((count, width)), np.empty(count), np.empty(count, bool)
+        reports = np.empty((count, width))
+        logliks, outliers = np.empty(count), np.empty(count, bool)
         cdef double* report = address(reports)
         cdef double* loglik = address(logliks)
         cdef char* outlier = <char*> address(outliers)

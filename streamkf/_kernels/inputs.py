@@ -20,7 +20,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 def _floats(values: Any, name: str) -> Array:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:
@@ -36,7 +36,7 @@ def _floats(values: Any, name: str) -> Array:
         raise TypeError(f"{name} must hold real numbers or None, not {values!r:.60}")
     if np.isinf(array).any():
         raise ValueError(f"{name} holds an infinite value; pass None or NaN for a missing one")
-    return np.require(array, float, "CA")
+    return np.require(array, float, ["C", "A"])
 
 
 def _float(item: Any) -> float:

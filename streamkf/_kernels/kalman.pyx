@@ -67,8 +67,8 @@ cdef class KalmanKernel(FilterKernel):
         if self.memo.settled == 0 or self.scheduled:
             return 0
         return coast(
-            self.hidden + self.dim_y, self.dim_x, self.dim_y, self.steps, self.gaussian, self.scales,
-            self.memo.peak, ys, count, rows, self.scratch,
+            self.hidden + self.dim_y, self.dim_x, self.dim_y, self.steps, self.gaussian,
+            self.scales, self.memo.peak, ys, count, rows, self.scratch,
         )
 
     cdef int step(self, const double* y, double t) except -1 nogil:

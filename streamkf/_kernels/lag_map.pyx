@@ -84,10 +84,12 @@ cdef class LagMapKernel(FilterKernel):
         memset(step, 0, step_size(n) * sizeof(double))
         if self.map.highest > self.map.lowest:
             noise[0] = self.evaluate(work, work + p)
-            weights(n, noise)[0], weights(n, noise)[p] = self.map.process_noise, self.map.sensor_noise
+            weights(n, noise)[0] = self.map.process_noise
+            weights(n, noise)[p] = self.map.sensor_noise
         else:  # nothing has been learned yet: a random walk
             memset(work, 0, p * sizeof(double))
-            noise[0], work[0], weights(n, noise)[0] = self.gaussian[0], 1, self.start.mean_square_change
+            noise[0], work[0] = self.gaussian[0], 1
+            weights(n, noise)[0] = self.start.mean_square_change
         for j in range(p):
             step[j * n] = step[j * n + p] = work[j]
             noise[0] -= work[j] * self.gaussian[j]
@@ -124,7 +126,9 @@ cdef class LagMapKernel(FilterKernel):
             self.build_step(step, work)
             predict(n, step, step + n * n, self.gaussian, self.order, self.gaussian, work)
             self.loglik = whiten(n, self.gaussian, self.order, observed, &scale)
-            self.loglik -= observe(n, n - 1, self.gaussian, self.order, observed, y, &scale, self.innovation)
+            self.loglik -= observe(
+                n, n - 1, self.gaussian, self.order, observed, y, &scale, self.innovation
+            )
             self.bound_variance()
         self.start.seen += observed
         memcpy(self.mean, self.gaussian, self.dim_x * sizeof(double))

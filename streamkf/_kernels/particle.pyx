@@ -10,7 +10,8 @@ from streamkf._kernels.step cimport arrange, gaussian_size
 
 
 cdef inline double uniform(uint64_t* state) noexcept nogil:
-    """SplitMix64 (Steele, Lea & Flood, 2014): its whole state is one word, which is easy to save."""
+    """SplitMix64 (Steele, Lea & Flood, 2014): its whole state is one word, which is easy to save.
+    """
     state[0] += 0x9E3779B97F4A7C15ULL
     cdef uint64_t bits = state[0]
     bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL
@@ -93,7 +94,10 @@ cdef class ParticleKernel(RegimeKernel):
             before = self.mode_of[p] % k
             for j in range(k):
                 pair = <Py_ssize_t> p * k + j
-                prior = self.log_transition[before * k + j] if self.progress.count else self.log_initial[j]
+                prior = (
+                    self.log_transition[before * k + j]
+                    if self.progress.count else self.log_initial[j]
+                )
                 self.shares[pair] = self.log_weights[p] + prior
                 if self.shares[pair] > -INFINITY:
                     self.shares[pair] += self.follow(
@@ -102,7 +106,8 @@ cdef class ParticleKernel(RegimeKernel):
                     )
 
     cdef void renew(self) noexcept nogil:
-        """Resample systematically if few particles count; draw each one's mode from its posterior."""
+        """Resample systematically if few particles count; draw each one's mode from its posterior.
+        """
         cdef Py_ssize_t size = gaussian_size(self.n)
         cdef int k = self.modes, p, parent = 0, mode
         cdef double squares = 0, reached = self.totals[0], even = -log(self.particles)
@@ -119,8 +124,12 @@ cdef class ParticleKernel(RegimeKernel):
                 parent = p
             mode = draw(self.shares + parent * k, k, uniform(self.random) * self.totals[parent])
             self.mode_of[p] = mode
-            self.log_weights[p] = even if resample and self.totals[parent] > 0 else log(self.totals[parent])
+            self.log_weights[p] = (
+                even if resample and self.totals[parent] > 0 else log(self.totals[parent])
+            )
             memcpy(
-                self.gaussians + p * size, self.candidates + (<Py_ssize_t> parent * k + mode) * size,
+                self.gaussians + p * size, self.candidates + (
+                    <Py_ssize_t> parent * k + mode
+                ) * size,
                 size * sizeof(double),
             )

@@ -24,5 +24,7 @@ cdef class RegimeKernel(FilterKernel):
         self, int before, int after, const double* source, const double* y, double* result,
         double* innovation,
     ) noexcept nogil
-    cdef void report_state(self, const double* parts, const double* shares, int count) noexcept nogil
+    cdef void report_state(
+        self, const double* parts, const double* shares, int count
+    ) noexcept nogil
     cdef void report_regimes(self, const double* joint, double t) noexcept nogil

@@ -15,7 +15,8 @@ from streamkf._kernels.step cimport (
 
 cdef class RegimeKernel(FilterKernel):
     cdef adopt_tables(self, tables, Py_ssize_t state, Py_ssize_t scratch):
-        """Take a `models.tables.Tables`. `state` and `scratch` are left pointing at the caller's."""
+        """Take a `models.tables.Tables`. `state` and `scratch` are left pointing at the caller's.
+        """
         cdef int regimes = tables.regime_of.max() + 1
         self.hidden, self.n = tables.hidden, tables.hidden + tables.dim_y
         self.modes, self.by_pair = len(tables.log_initial), tables.by_pair
@@ -53,14 +54,18 @@ cdef class RegimeKernel(FilterKernel):
         else:
             predict(n, step, step + n * n, source, self.order, result, self.work)
         cdef double loglik = whiten(n, result, self.order, self.observed, self.scales)
-        loglik -= observe(n, self.hidden, result, self.order, self.observed, y, self.scales, innovation)
+        loglik -= observe(
+            n, self.hidden, result, self.order, self.observed, y, self.scales, innovation
+        )
         if self.progress.count >= self.lead_in:
             return max(loglik, -1e300)
         for j in range(self.dim_y):
             innovation[j] *= 0
         return 0
 
-    cdef void report_state(self, const double* parts, const double* shares, int count) noexcept nogil:
+    cdef void report_state(
+        self, const double* parts, const double* shares, int count
+    ) noexcept nogil:
         """Call after `regimes` is filled."""
         cdef int i, j, m = self.dim_x
         if not self.reports_regimes:

@@ -21,7 +21,9 @@ cdef void double_up(int n, const double* gaussian, int start, double* doubled) n
     memcpy(doubled + start, gaussian, n * sizeof(double))
     for c in range(n):
         weights(2 * n, doubled)[start + c] = weights(n, gaussian)[c]
-        memcpy(column(2 * n, doubled, start + c) + start, column(n, gaussian, c), n * sizeof(double))
+        memcpy(
+            column(2 * n, doubled, start + c) + start, column(n, gaussian, c), n * sizeof(double)
+        )
 
 
 cdef void regress(int n, const double* joint, const double* later, double* vector) noexcept nogil:
@@ -131,7 +133,8 @@ cdef class SmootherKernel(SwitchingKernel):
                 if informed and self.joint[i * k + j] > 0:
                     look_back(
                         self.n, self.step_of(index + 1, i, j), filtered + i * size,
-                        self.smoothed + j * size, self.candidates + (i * k + j) * size, self.scratch,
+                        self.smoothed + j * size, self.candidates + (i * k + j) * size,
+                        self.scratch,
                     )
         # Without feedback, later readings bear on the regime alone, and this is exact.
         memcpy(self.smoothed, filtered, k * size * sizeof(double))
@@ -152,7 +155,8 @@ cdef class SmootherKernel(SwitchingKernel):
         self.report_state(self.smoothed, self.shares, self.modes)
 
     def _smooth(self, double[:, ::1] means, double[:, :, ::1] covs, double[:, ::1] regimes):
-        """Straight after a run of `depth` readings, overwrite its results with the smoothed ones."""
+        """Straight after a run of `depth` readings, overwrite its results with the smoothed ones.
+        """
         cdef int64_t index
         cdef int m = self.dim_x
         if not len(means) == len(covs) == len(regimes) == self.progress.count <= self.depth:
@@ -166,7 +170,8 @@ cdef class SmootherKernel(SwitchingKernel):
                 memcpy(&regimes[index, 0], self.regimes, self.modes * sizeof(double))
 
     def _scores(self):
-        """log(transition · density) of every recorded reading, as [reading, mode before, mode now]."""
+        """log(transition · density) of every recorded reading, as [reading, mode before, mode now].
+        """
         cdef Py_ssize_t k = self.modes, start = self.records - address(self.memory)
         records = self.memory[start : start + self.progress.count * self.record_size]
         squares = records.reshape(-1, self.record_size)[:, 1 + k * k : 1 + 2 * k * k]

@@ -198,14 +198,26 @@ cdef Py_ssize_t coast(
     It stops at a reading with a missing component, and returns how many it took.
     """
     if n == 2:
-        return _coast(<Two*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+        return _coast(
+            <Two*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work
+        )
     if n == 3:
-        return _coast(<Three*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+        return _coast(
+            <Three*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows,
+            work
+        )
     if n == 6:
-        return _coast(<Six*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+        return _coast(
+            <Six*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work
+        )
     if n == 12:
-        return _coast(<Twelve*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
-    return _coast(<Any*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work)
+        return _coast(
+            <Twelve*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows,
+            work
+        )
+    return _coast(
+        <Any*> NULL, n, dim_x, dim_y, transition, gaussian, scales, peak, ys, count, rows, work
+    )
 
 
 cdef void predict(

@@ -26,7 +26,7 @@ cdef double RADIANS = M_PI / 180
 cdef double EARTH_RADIUS = 6_371_008.8
 cdef double UNKNOWN = 1e12  # a variance, as a multiple of the sensor's
 cdef double LONGEST_STEP = 1e6  # seconds
-cdef double LONGEST_MANOEUVRE = 30  # seconds: beyond it a turn or a change of speed is not carried on
+cdef double LONGEST_MANOEUVRE = 30  # seconds for which one is carried through a gap
 cdef double HARDEST_PUSH = 100  # m/s²
 cdef double TOP_SPEED = 1000  # m/s
 cdef double MOST_REJECTED = 2
@@ -67,7 +67,9 @@ cdef void project(const double* origin, const double* fix, double* point) noexce
 cdef void sense(const Look* look, double* vector) noexcept nogil:
     cdef int axis
     for axis in range(2):
-        vector[FIRST_AXIS + axis] = look.axes[axis][0] * vector[EAST] + look.axes[axis][1] * vector[NORTH]
+        vector[FIRST_AXIS + axis] = (
+            look.axes[axis][0] * vector[EAST] + look.axes[axis][1] * vector[NORTH]
+        )
 
 
 cdef void add_sensor(const Look* look, double* gaussian) noexcept nogil:
@@ -81,10 +83,13 @@ cdef void add_sensor(const Look* look, double* gaussian) noexcept nogil:
 
 
 cdef void build_motion(const Mode* mode, double dt, double* moves) noexcept nogil:
-    """As a complex number the velocity is multiplied by exp(rate · dt), and the position sums it."""
+    """As a complex number the velocity is multiplied by exp(rate · dt), and the position sums it.
+    """
     cdef double span = min(dt, LONGEST_MANOEUVRE)
     cdef double complex rate = mode.gain - 1j * mode.turn
-    cdef double complex spin = exp(mode.gain * span) * (cos(mode.turn * span) - 1j * sin(mode.turn * span))
+    cdef double complex spin = exp(mode.gain * span) * (
+        cos(mode.turn * span) - 1j * sin(mode.turn * span)
+    )
     cdef double complex path = dt
     if mode.turn != 0 or mode.gain != 0:
         path = (spin - 1) / rate + spin * (dt - span)
@@ -97,7 +102,9 @@ cdef void build_motion(const Mode* mode, double dt, double* moves) noexcept nogi
     from_north[EAST_SPEED], from_north[NORTH_SPEED] = -spin.imag, spin.real
 
 
-cdef void add_push(double* noise, int first, double east, double north, double variance, double dt) noexcept nogil:
+cdef void add_push(
+    double* noise, int first, double east, double north, double variance, double dt
+) noexcept nogil:
     """Two columns for a random change of velocity along (east, north), at any time in the step."""
     cdef double* whole = column(SIZE, noise, first)
     cdef double* rest = column(SIZE, noise, first + 1)
@@ -116,7 +123,9 @@ cdef class TrackerKernel(SwitchingKernel):
     cdef double* habits  # seconds lately spent in each mode; mode 0 is straight flight
     cdef Memory* own
 
-    def _configure_tracker(self, tables, int sensor, double first_std, double second_std, modes, log_successors):
+    def _configure_tracker(
+        self, tables, int sensor, double first_std, double second_std, modes, log_successors
+    ):
         """The kernel rewrites the steps, initials and transitions of `tables` at every plot."""
         self.configure(tables, True, sizeof(Memory) // sizeof(double) + len(modes), 16 * len(modes))
         self.sure = 0.9
@@ -128,7 +137,8 @@ cdef class TrackerKernel(SwitchingKernel):
         self.own.latest = self.own.origin[0] = self.own.origin[1] = NAN
 
     cdef double elapsed(self, double t) noexcept nogil:
-        """Without a time it is the last interval, or 1. A late plot is taken as of the latest time."""
+        """Without a time it is the last interval, or 1. A late plot is taken as of the latest time.
+        """
         cdef double interval = self.own.interval if self.own.interval > 0 else 1
         if not isnan(t - self.own.latest):
             interval = min(max(t - self.own.latest, 0.0), LONGEST_STEP)
@@ -168,8 +178,12 @@ cdef class TrackerKernel(SwitchingKernel):
         for axis in range(2):
             expected[axis] = self.mean[axis] + dt * self.mean[EAST_SPEED + axis]
         sense(look, expected)
-        cdef double miss = hypot(look.reading[0] - expected[FIRST_AXIS], look.reading[1] - expected[SECOND_AXIS])
-        cdef double swerve = min(HARDEST_PUSH * dt, TOP_SPEED) if self.own.plots >= 2 else 10 * TOP_SPEED
+        cdef double miss = hypot(
+            look.reading[0] - expected[FIRST_AXIS], look.reading[1] - expected[SECOND_AXIS]
+        )
+        cdef double swerve = (
+            min(HARDEST_PUSH * dt, TOP_SPEED) if self.own.plots >= 2 else 10 * TOP_SPEED
+        )
         return miss > 10 * sqrt(doubt) + swerve * dt
 
     cdef void build_start(self, const Look* look) noexcept nogil:
@@ -182,7 +196,10 @@ cdef class TrackerKernel(SwitchingKernel):
             weights(SIZE, start)[c] = UNKNOWN * (look.variances[0] + look.variances[1])
         add_sensor(look, start)
         for c in range(self.modes):
-            memcpy(self.steps + c * step_size(SIZE) + SIZE * SIZE, start, gaussian_size(SIZE) * sizeof(double))
+            memcpy(
+                self.steps + c * step_size(SIZE) + SIZE * SIZE, start,
+                gaussian_size(SIZE) * sizeof(double)
+            )
             memset(self.steps + c * step_size(SIZE), 0, SIZE * SIZE * sizeof(double))
             if c:
                 memcpy(start + c * gaussian_size(SIZE), start, gaussian_size(SIZE) * sizeof(double))
@@ -206,8 +223,14 @@ cdef class TrackerKernel(SwitchingKernel):
             if moving:
                 floor = mode.drift ** 2 * error * dt / mode.seconds
                 middle = heading + mode.turn * min(dt, LONGEST_MANOEUVRE) / 2
-                add_push(noise, 0, sin(middle), cos(middle), (speed * mode.gain_noise) ** 2 * dt + floor, dt)
-                add_push(noise, 2, cos(middle), -sin(middle), (speed * mode.turn_noise) ** 2 * dt + floor, dt)
+                add_push(
+                    noise, 0, sin(middle), cos(middle), (speed * mode.gain_noise) ** 2 * dt + floor,
+                    dt
+                )
+                add_push(
+                    noise, 2, cos(middle), -sin(middle),
+                    (speed * mode.turn_noise) ** 2 * dt + floor, dt
+                )
             add_sensor(look, noise)
 
     cdef void build_transitions(self, double dt) noexcept nogil:
@@ -227,7 +250,9 @@ cdef class TrackerKernel(SwitchingKernel):
             leaves = 1 - exp(-min(dt / self.motions[i].seconds if i else dt * hazard, 1.0))
             log_leaves = log(leaves) if self.own.plots >= 2 else -INFINITY
             for j in range(k):
-                row[j] = log_leaves + (self.log_successors[i * k + j] if i or not j else log(rates[j] / hazard))
+                row[j] = log_leaves + (
+                    self.log_successors[i * k + j] if i or not j else log(rates[j] / hazard)
+                )
             row[i] = log(1 - leaves) if self.own.plots >= 2 else 0
 
     cdef void note_habits(self, double dt) noexcept nogil:
@@ -262,7 +287,9 @@ cdef class TrackerKernel(SwitchingKernel):
                     offset[a] = self.gaussians[i * size + a] - mixed[a]
                 for a in range(4):
                     for b in range(4):
-                        cov[4 * a + b] += shares[i] * (self.scratch[16 * i + 4 * a + b] + offset[a] * offset[b])
+                        cov[4 * a + b] += shares[i] * (
+                            self.scratch[16 * i + 4 * a + b] + offset[a] * offset[b]
+                        )
             split_covariance(4, cov, SIZE, 0, mixed, self.work)
 
     cdef int step(self, const double* y, double t) except -1 nogil:
@@ -293,14 +320,18 @@ cdef class TrackerKernel(SwitchingKernel):
             self.note_habits(dt)
         if self.progress.count and dt > 0:
             self.own.interval = dt
-        self.own.latest = self.own.latest + dt if isnan(t) else t if not t < self.own.latest else self.own.latest
+        self.own.latest = (
+            self.own.latest + dt if isnan(t) else t if not t < self.own.latest else self.own.latest
+        )
         return 0
 
     def _origin(self):
         return self.own.origin[0], self.own.origin[1]
 
     def _expect(self, double t):
-        """For each mode, (probability, east, north, and the three entries of their covariance) at t."""
+        """For each mode, (probability, east, north, and the three entries of their covariance) at
+        t.
+        """
         cdef double missing[2]
         cdef double cov[4]
         cdef const double* gaussian

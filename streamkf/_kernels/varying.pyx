@@ -14,7 +14,9 @@ import numpy as np
 cdef double ROUNDING = 1e-9  # as a correlation
 
 
-cdef int factor(name, const double[:, :] cov, int n, int start, double* noise, double* work) except -1:
+cdef int factor(
+    name, const double[:, :] cov, int n, int start, double* noise, double* work
+) except -1:
     """`split_covariance`, for a matrix that may not be a covariance."""
     cdef int size = cov.shape[0], i, j
     cdef double* rest = work + size * size
@@ -26,7 +28,10 @@ cdef int factor(name, const double[:, :] cov, int n, int start, double* noise, d
     split_covariance(size, work, n, start, noise, rest)
     for i in range(size):
         for j in range(size):
-            if cov[i, i] < 0 or fabs(rest[i * size + j]) > ROUNDING * sqrt(fabs(cov[i, i] * cov[j, j])):
+            if (
+                cov[i, i] < 0
+                or fabs(rest[i * size + j]) > ROUNDING * sqrt(fabs(cov[i, i] * cov[j, j]))
+            ):
                 raise ValueError(f"{name} must be positive semi-definite")
     return 0
 
@@ -60,13 +65,16 @@ cdef class VaryingKernel(FilterKernel):
     def _views(self):
         """(clock, mean, weights, columns by row), as writable views."""
         m = self.dim_x
-        clock, mean, spread, columns = np.split(self.memory[-2 - gaussian_size(m) :], [2, 2 + m, 2 + 2 * m])
+        clock, mean, spread, columns = np.split(
+            self.memory[-2 - gaussian_size(m) :], [2, 2 + m, 2 + 2 * m]
+        )
         return clock, mean, spread, columns.reshape(m, m)
 
     def _advance(
         self,
-        const double[:, :] F not None, const double[:] shift not None, const double[:, :] Q not None,
-        const double[:, :] H not None, const double[:] bias not None, const double[:, :] R not None,
+        const double[:, :] F not None, const double[:] shift not None,
+        const double[:, :] Q not None, const double[:, :] H not None,
+        const double[:] bias not None, const double[:, :] R not None,
         const double[::1] y not None, bint counts,
     ):
         """X' = F X + shift + N(0, Q) and y = H X' + bias + N(0, R). Returns the `Estimate`."""

@@ -19,7 +19,7 @@ class FilterFlags:
         Option(
             "--model",
             metavar="MODEL",
-            help="auto (the default), adaptive, switching, kernel, radar, or a model saved as TOML.",
+            help="auto (the default), adaptive, switching, kernel, radar, or a TOML model file.",
         ),
     ] = None
     false_alarm_every: Annotated[

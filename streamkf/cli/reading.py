@@ -26,7 +26,7 @@ def _flags(
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="A path, - for standard input, mqtt://host/topic/#, mqtts://..., sensor: or radar:",
+            help="A path, - for standard input, mqtt[s]://host/topic/#, sensor: or radar:",
             show_default=False,
         ),
     ],

@@ -77,11 +77,11 @@ def run(
         sinks.append(DashboardSink(f"dashboard://{dashboard}", linger=True))
     if metrics:
         sinks.append(f"metrics://{metrics}")
-    if sys.stderr.isatty() and not source.live and "terminal:" not in sinks:
-        if "-" not in sinks or not sys.stdout.isatty():
-            from streamkf.connectors.terminal import ProgressSink
+    prints_to_screen = "terminal:" in sinks or ("-" in sinks and sys.stdout.isatty())
+    if sys.stderr.isatty() and not source.live and not prints_to_screen:
+        from streamkf.connectors.terminal import ProgressSink
 
-            sinks.append(ProgressSink())
+        sinks.append(ProgressSink())
     pipeline = Pipeline(
         source,
         make_filter,

@@ -66,8 +66,10 @@ def _smoothed(readings: list[Reading], model: Any) -> list[Event]:
         readings, means.tolist(), stds.tolist(), track.outlier.tolist(), regimes, strict=True
     )
     events: list[Event] = [
-        sk.EstimateEvent(reading.key, index, reading.time, reading.value, *results)
-        for index, (reading, *results) in enumerate(rows)
+        sk.EstimateEvent(
+            reading.key, index, reading.time, reading.value, mean, std, outlier, chances
+        )
+        for index, (reading, mean, std, outlier, chances) in enumerate(rows)
     ]
     events += [jump_event(readings[0], jump, None) for jump in track.jumps]
     return sorted(events, key=lambda event: event.index)

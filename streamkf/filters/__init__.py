@@ -13,9 +13,9 @@ from streamkf.filters.nonlinear import ExtendedKalmanFilter, UnscentedKalmanFilt
 from streamkf.filters.results import Jump, Track
 from streamkf.filters.smoothing import FixedLagSmoother, smooth, viterbi
 from streamkf.filters.state_space import StateSpaceFilter
-from streamkf.filters.switching import SwitchingFilter, ParticleFilter
+from streamkf.filters.switching import ParticleFilter, SwitchingFilter
 from streamkf.filters.targets import MultiTargetTracker, Target
-from streamkf.filters.trackers import RadarTracker, PositionTracker
+from streamkf.filters.trackers import PositionTracker, RadarTracker
 
 __all__ = [
     "AdaptiveFilter",

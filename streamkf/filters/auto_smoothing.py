@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from streamkf._kernels.inputs import Array, as_readings
 from streamkf.filters.auto import AutoFilter
@@ -37,9 +37,9 @@ def smooth_without_model(ys: ArrayLike, ts: object) -> Track:
     return replace(track, mean=mean, _cov=cov, outlier=outlier)
 
 
-def _is_wild_at_start(ys: Array) -> Array:
+def _is_wild_at_start(ys: Array) -> NDArray[np.bool_]:
     """The filter cannot judge its first readings when they come, but hindsight can."""
-    wild: Array = np.zeros(len(ys), bool)
+    wild = np.zeros(len(ys), bool)
     first = np.flatnonzero(np.isfinite(ys))[:16]
     if len(first) == 16 and (change := np.median(np.abs(np.diff(ys[first])))):
         wild[first[:8]] = np.abs(ys[first[:8]] - np.median(ys[first[:9]])) > 15 * change

@@ -111,14 +111,14 @@ def _with_reading(model: KernelModel, states: Array, readings: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _read_out(model: KernelModel, smoothed: bool) -> tuple[Array, float]:
-    """The pre-image of a state, and its variance, learned on noisy copies of the training series."""
+    """The pre-image of a state, and its variance, learned on the training series plus noise."""
     clean = model._vectors(model._ys)[:, -1] - model._range[2]
     copies = max(_CALIBRATION_READINGS // len(clean), 1)
     shocks = np.sqrt(model.noise) * np.random.default_rng(0).standard_normal(
         (copies, len(model._ys))
     )
     inputs = np.vstack([_states(model, model._ys + noise, smoothed) for noise in shocks])
-    weights = np.linalg.lstsq(inputs, np.tile(clean, copies), rcond=1e-3)[0]
+    weights = np.linalg.lstsq(inputs, np.tile(clean, copies), rcond=1e-3)[0].astype(np.float64)
     variance = float(np.mean((inputs @ weights - np.tile(clean, copies)) ** 2))
     weights[-1] += model._range[2]
     return weights, variance

@@ -64,13 +64,13 @@ class Fleet:
     def __init__(
         self, make_filter: MakeFilter, store: MutableMapping[Any, bytes] | None = None
     ) -> None:
-        self._make_filter: Callable[..., Filter] = make_filter
+        self._make_filter: Any = make_filter
         self._takes_key, self._store = _takes_key(make_filter), store
         self._members: dict[Hashable, int | Filter] = {}  # a slot, or a filter of its own
         self._counts_at_eviction: dict[Hashable, int] = {}
         self._last_batch: tuple[object, Any] = None, None
         self._packed: PackedSeries | None = None
-        self._blank = None if self._takes_key else self._make_filter()
+        self._blank = None if self._takes_key else self._new_filter(None)
         if type(self._blank) in _PACKABLE:
             kernel = copy.copy(self._blank)
             assert kernel is not None
@@ -91,7 +91,8 @@ class Fleet:
         """A copy of the key's filter."""
         if key not in self:
             raise KeyError(key)
-        return copy.copy(self._lend(key))
+        lent: Filter = self._lend(key)
+        return copy.copy(lent)
 
     def __setitem__(self, key: Hashable, value: Filter) -> None:
         """Give the key a copy of this filter."""
@@ -112,7 +113,8 @@ class Fleet:
             self._packed.remove(member)
 
     def _new_filter(self, key: Hashable) -> Filter:
-        return self._make_filter(key) if self._takes_key else self._make_filter()
+        made: Filter = self._make_filter(key) if self._takes_key else self._make_filter()
+        return made
 
     def _adopt(self, key: Hashable, value: Filter) -> int | Filter:
         self._forget(key)

@@ -9,7 +9,7 @@ from streamkf.filters.base import Filter
 
 
 class BlockLearner(Filter):
-    """`_arrays` is the state outside the kernel. Its first is the ring of `_kernels/lessons.pxd`."""
+    """`_arrays` is the state outside the kernel. The first is that of `_kernels/lessons.pxd`."""
 
     _arrays: list[Array]
 
@@ -32,5 +32,5 @@ class BlockLearner(Filter):
         offset = len(data) - sum(array.nbytes for array in self._arrays)
         super()._load(data[: max(offset, 0)])
         for array in self._arrays:
-            array.flat = np.frombuffer(data, float, array.size, offset)
+            array[...] = np.frombuffer(data, float, array.size, offset).reshape(array.shape)
             offset += array.nbytes

@@ -73,7 +73,7 @@ class Track:
         return len(self.mean)
 
     def __repr__(self) -> str:
-        return f"<Track of {len(self)} estimates of {self.mean.shape[1]}, with {len(self.jumps)} jumps>"
+        return f"<Track of {len(self)} estimates, with {len(self.jumps)} jumps>"
 
 
 def stack_estimates(estimates: Sequence[Estimate], dim_x: int, dim_y: int) -> tuple[Any, ...]:

@@ -17,7 +17,8 @@ class SwitchingFilter(Filter, SwitchingKernel, stored_as="switching"):
     The default method steps every pair of regimes and then collapses them (GPB2). "imm" mixes
     them first, for K steps in place of K², and is always an approximation.
 
-    >>> model = SwitchingModel.autoregressive([0, 5], [], [1, 1], [[0.99, 0.01], [0.01, 0.99]], [1, 0])
+    >>> sticky = [[0.99, 0.01], [0.01, 0.99]]
+    >>> model = SwitchingModel.autoregressive([0, 5], [], [1, 1], sticky, [1, 0])
     >>> jump, = SwitchingFilter(model).update_many([0.1, -0.4, 0.3, 0.0, 5.2, 4.6, 5.1]).jumps
     >>> jump.index, jump.before, jump.after
     (4, 0, 1)

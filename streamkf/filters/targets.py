@@ -135,7 +135,9 @@ class MultiTargetTracker:
         return density
 
     def _gains(self, tracks: list[_Track], scan: _Plots, now: float) -> Array:
-        """The log density of each plot under each track, mixed over its modes, or -inf beyond the gate."""
+        """The log density of each plot under each track, mixed over its modes, or -inf beyond the
+        gate.
+        """
         expected = np.array([track.tracker._expect(now) for track in tracks])
         gains = np.full((len(tracks), len(scan.points)), -np.inf)
         # A cheap circle around each track spares most pairs the exact test.
@@ -190,7 +192,7 @@ class MultiTargetTracker:
         return estimate
 
     def _start_tracks(self, scan: _Plots, free: Any, log_clutter: Array, now: float) -> None:
-        """Pair each unexplained plot with an unexplained one of the last two scans, within reach."""
+        """Pair each unexplained plot with those of the last two scans that are within reach."""
         state, rows = self._state, np.flatnonzero(free)
         seeds = np.array(state.seeds).reshape(-1, 5)
         old, new = _Plots.of(seeds[:, 2:4], *self._noise).points, scan.points[rows]
@@ -202,13 +204,17 @@ class MultiTargetTracker:
         for seed, index in zip(*np.nonzero((apart < reach) & (seeds[:, :1] < now)), strict=True):
             began, first_row, *first, _ = state.seeds[seed]
             row, score = int(rows[index]), min(float(scores[seed, index]), 0.0)
-            plots = [(began, first_row, tuple(first)), (now, row, tuple(scan.polar[row].tolist()))]
+            plots: Any = [
+                (began, first_row, tuple(first)),
+                (now, row, tuple(scan.polar[row].tolist())),
+            ]
             track = _Track(plots, score, score, tracker=RadarTracker(*self._noise))
             for time, _, plot in plots:
                 track.tracker.update(plot, time)
             state.tracks.append(track)
         state.seeds = [(*seed[:4], 1) for seed in state.seeds if seed[4] == 0]
-        state.seeds += [(now, row, *scan.polar[row].tolist(), 0) for row in rows.tolist()]
+        lone = zip(rows.tolist(), scan.polar[rows].tolist(), strict=True)
+        state.seeds += [(now, row, distance, bearing, 0) for row, (distance, bearing) in lone]
 
     def to_bytes(self) -> bytes:
         """The whole tracker, for `MultiTargetTracker.from_bytes`."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamkf._kernels.inputs import Array, Time, as_readings, as_time, as_times
+from streamkf._kernels.inputs import Time, as_readings, as_time, as_times
 from streamkf._kernels.varying import VaryingKernel
 from streamkf.filters.base import Filter
 from streamkf.filters.results import stack_estimates

@@ -73,7 +73,7 @@ class Problem:
         return loglik, chain, pairs
 
     def guesses(self, width: int, rng: np.random.Generator) -> Iterator[Array]:
-        """Regimes may differ in level, in spread or in dynamics: start from each, then at random."""
+        """Regimes may differ in level, spread or dynamics: start from each, then at random."""
         from scipy.cluster.vq import kmeans2
         from scipy.ndimage import uniform_filter1d
 

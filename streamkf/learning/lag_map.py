@@ -34,7 +34,7 @@ _SMOOTHING_SPANS = (16, 48)
 
 
 class LagMap(NamedTuple):
-    """For a standardised series: next = offset + linear · u + Σ weights · exp(−|u − atoms|² / 2)."""
+    """Standardised: next = offset + linear · u + Σ weights · exp(−|u − atoms|² / 2)."""
 
     metric: Array  # u = metric · lags
     atoms: Array
@@ -74,7 +74,7 @@ def _dictionary(points: Array) -> Array:
 
 
 def _metrics(inputs: Array) -> Iterator[Array]:
-    """All lags alike; older ones counting for less; and the shape of the path, not just its place."""
+    """All lags alike; older ones counting for less; and the shape of the path."""
     lags = inputs.shape[1]
     variances, axes = np.linalg.eigh(inputs.T @ inputs / len(inputs))
     shaped = (axes * variances.clip(1e-12) ** -0.25).T
@@ -177,7 +177,7 @@ def _filled(ys: Array) -> Array:
 
 def learn_map(recent: Array, lags: int) -> Array | None:
     """The kernel's buffer for this series, or None if it is too short or never changes."""
-    centre, scale = np.nanmean(recent), np.nanstd(recent)
+    centre, scale = float(np.nanmean(recent)), float(np.nanstd(recent))
     if not scale > 0:
         return None
     lesson = _Lesson((recent - centre) / scale, lags)

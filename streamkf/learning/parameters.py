@@ -46,7 +46,8 @@ class _Covariance:
         moved = np.sin(np.arcsin(correlation) + steps) * np.outer(deviations, deviations)
         lower = np.tril(np.where(self._free, moved, self._start), -1)
         variances = np.where(self._free.diagonal(), deviations**2, self._start.diagonal())
-        return lower + lower.T + np.diag(variances)
+        cov: Array = lower + lower.T + np.diag(variances)
+        return cov
 
 
 class _FreeCovariance(_Covariance):

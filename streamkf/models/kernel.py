@@ -1,4 +1,6 @@
-"""A nonlinear series as linear dynamics in a kernel's feature space (Ralaivola & d'Alché-Buc, 2003)."""
+"""A nonlinear series as linear dynamics in a kernel's feature space (Ralaivola & d'Alché-Buc,
+2003).
+"""
 
 from __future__ import annotations
 
@@ -44,10 +46,9 @@ class KernelModel(Model):
         s' = A s + μ + N(0, Q)        φ(vector) = H s + N(0, R)
 
     A and μ are the ridge regression over `ys`, with that `penalty`, and Q is what it leaves.
-    `noise` is the variance of the
-    noise on the readings to be filtered, and sets H and R. The kernel is "gaussian" of that `width`,
-    "polynomial" of that `degree`, or a function that gives the Gram matrix of two sets of rows.
-    `KernelModel.fit` chooses the width and the penalty.
+    `noise` is the variance of the noise on the readings to be filtered, and sets H and R. The
+    kernel is "gaussian" of that `width`, "polynomial" of that `degree`, or a function that gives
+    the Gram matrix of two sets of rows. `KernelModel.fit` chooses the width and the penalty.
     """
 
     lags: int
@@ -169,7 +170,7 @@ class KernelModel(Model):
 
     @cached_property
     def _predictor(self) -> tuple[Array, float]:
-        """A and μ, followed by the learned pre-image: from features to a vector's newest reading."""
+        """A and μ, then the learned pre-image: from features to a vector's newest reading."""
         features = self._training
         transition, drift = _ridge(
             features[: -self.spacing], features[self.spacing :], self.penalty
@@ -207,7 +208,8 @@ class KernelModel(Model):
         sensing, bias = _ridge(repeated, noisy, 1e-6 * np.sum(repeated.var(axis=0)) * len(repeated))
 
         def spread(errors: Array) -> Array:
-            return errors.T @ errors / len(errors) + 1e-9 * np.diag(clean.var(axis=0) + 1e-12)
+            floor: Array = 1e-9 * np.diag(clean.var(axis=0) + 1e-12)
+            return np.asarray(errors.T @ errors / len(errors) + floor, dtype=np.float64)
 
         # Each reading's noise comes back in `lags` vectors, and must not count that many times.
         sensor = self.lags * spread(noisy - repeated @ sensing.T - bias)

@@ -63,7 +63,7 @@ class AutoregressiveModel(SwitchingModel):
 
     @cached_property
     def _tables(self) -> Tables:
-        """Z holds the latest readings, oldest first, so that a missing one is carried as unknown."""
+        """Z holds the latest readings, oldest first, so that a missing one stays unknown."""
         d, order = self.dim_y, self.coefs.shape[1]
         size = max(order, 1) * d
 
@@ -137,8 +137,8 @@ class NonlinearModel(SwitchingModel):
         return y.item() if self.dim_y == 1 else y
 
     def _log_densities(self, before: Array, now: Array) -> Array:
-        errors = [now - self.h(regime, self._as_given(before)) for regime in range(self.dim_x)]
-        logs = np.array([self.log_density(self._as_given(error)) for error in errors], dtype=float)
+        errors = [np.subtract(now, self.h(k, self._as_given(before))) for k in range(self.dim_x)]
+        logs = np.array([self.log_density(self._as_given(e)) for e in errors], dtype=np.float64)
         if not (logs < np.inf).all():
             raise ValueError(f"h or log_density gave NaN or +inf for the reading {now}")
         # A reading that no regime allows must not wipe out every weight.

@@ -56,7 +56,7 @@ class MotionModel(Model):
 
     @classmethod
     def coordinated_turn(cls, dims: int, noise: float, turn_rate: float) -> Self:
-        """A turn in the plane of the first two axes, east and north, in degrees a second clockwise."""
+        """A turn in the first two axes, east and north, in degrees a second clockwise."""
         return cls._make(
             "coordinated_turn", 2, dims, noise, turn_rate=checks.number(turn_rate, "turn_rate")
         )

@@ -128,7 +128,7 @@ class PairwiseModel(Model):
     def scalar(
         cls, A: float, B: float, C: float, D: float, x0: float = 0.0, P0: float | None = None
     ) -> Self:
-        """X' = A X + B W and Y = C X + D V, with W and V standard. P0 defaults to X's own variance."""
+        """X' = A X + B W and Y = C X + D V, with W and V standard. P0 defaults to X's own."""
         A, B, C, D = (
             checks.number(value, name) for value, name in zip((A, B, C, D), "ABCD", strict=True)
         )
@@ -209,7 +209,9 @@ class PairwiseModel(Model):
         return result[:, 0, 0] if self.dim_y == 1 else result
 
     def steady_state_gain(self) -> Array:
-        """The matrix (dim_x, dim_y) by which a settled filter turns a forecast error into a correction."""
+        """The matrix (dim_x, dim_y) by which a settled filter turns a forecast error into a
+        correction.
+        """
         from scipy.linalg import solve_discrete_are
 
         x, y = slice(-self.dim_y), slice(-self.dim_y, None)
@@ -287,7 +289,7 @@ def simulate_steps(
 def signal_and_noise(
     mean: float, variance: float, a: float, alpha: float, share: float
 ) -> PairwiseModel:
-    """A stationary AR(1) signal X, with memory a and that share of the variance, plus AR(1) noise."""
+    """A stationary AR(1) signal X, of memory a and that share of the variance, plus noise."""
     signal, noise = variance * share, variance * (1 - share)
     signal_shock, noise_shock = signal * (1 - a * a), noise * (1 - alpha * alpha)
     return PairwiseModel(

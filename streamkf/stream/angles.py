@@ -10,7 +10,6 @@ import msgspec
 
 from streamkf.stream.readings import Reading
 
-
 _COMPASS_NAME = re.compile(
     r"(?:^|[/.])(?:bearing|heading|azimuth|course|cog|wind[ _]?dir(?:ection)?)(?:_deg(?:rees)?)?$",
     re.I,

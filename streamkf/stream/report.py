@@ -37,7 +37,7 @@ class Report:
     stale: int = 0
     latest_time: float | None = None
     on_note: Callable[[str], None] = field(default=_log, repr=False)
-    _subjects: set[Hashable] = field(default_factory=set, repr=False)
+    _subjects: set[Hashable] = field(default_factory=set, repr=False, init=False)
 
     def note(self, message: str, once: Hashable = None) -> None:
         """Tell the user something. With `once`, only the first note on that subject is told."""

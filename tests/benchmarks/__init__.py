@@ -1,4 +1,4 @@
-"""Speed, memory and accuracy beside peers, in one run. `make bench ONLY="step arrays"` picks some."""
+"""Speed, memory and accuracy beside peers. `make bench ONLY="step arrays"` picks some."""
 
 import os
 import sys

@@ -3,7 +3,7 @@ from importlib import import_module
 
 import pytest
 
-NAMES = "step arrays fleet switching files mqtt tracking changes".split()
+NAMES = ["step", "arrays", "fleet", "switching", "files", "mqtt", "tracking", "changes"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -6,17 +6,28 @@ from importlib import import_module
 import numpy as np
 from changepoint_online import Focus, Gaussian
 from river import drift
-from support.shared import shared
 
 import streamkf as sk
+from support.shared import shared
 
 from .measure import show
 
 FOCUS_THRESHOLD = 15
 CALIBRATION = 20
 ROWS = [
-    *(f"false_alarms_{name}" for name in "white ar70 ar95 ar99 spiky quantised ramp daily".split()),
-    *"step4_rate step4_delay step4_location step2_rate step2_ar70_rate variance4_rate rmse_ratio".split(),
+    *(
+        f"false_alarms_{name}"
+        for name in ["white", "ar70", "ar95", "ar99", "spiky", "quantised", "ramp", "daily"]
+    ),
+    *[
+        "step4_rate",
+        "step4_delay",
+        "step4_location",
+        "step2_rate",
+        "step2_ar70_rate",
+        "variance4_rate",
+        "rmse_ratio",
+    ],
 ]
 
 
@@ -46,7 +57,7 @@ def flags(kind):
 
 
 def peer(watch):
-    """Each channel is scaled by its first readings, and reports within 10 of another count as one."""
+    """Each channel is scaled by its first readings, and reports within 10 count as one."""
 
     def detect(values):
         found, kept = [], []

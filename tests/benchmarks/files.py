@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+
 from support.command import COMMAND
 
 from .measure import Kinematic, show

@@ -24,7 +24,7 @@ def show(what, value, target="", detail=""):
 
 
 class Kinematic:
-    """Positions observed, Q = noise · I, R = I, and a prior of N(0, I) one step before the first."""
+    """Positions observed, Q = noise · I, R = I, and a prior N(0, I) one step before the first."""
 
     def __init__(self, m, d, noise=0.1):
         order = m // d

@@ -10,9 +10,9 @@ import aiomqtt
 import numpy as np
 import psutil
 import pytest
-from support.broker import MOSQUITTO, Broker
 
 import streamkf as sk
+from support.broker import MOSQUITTO, Broker
 
 from .measure import show
 

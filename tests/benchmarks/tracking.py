@@ -22,11 +22,11 @@ from stonesoup.types.angle import Bearing
 from stonesoup.types.detection import Detection
 from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
-from support.flights import FLIGHTS, position_error, tuned_imm_error
-from support.shared import shared
 
 import streamkf as sk
 from streamkf.connectors.radar import RadarOptions, Sky
+from support.flights import FLIGHTS, position_error, tuned_imm_error
+from support.shared import shared
 
 from .measure import show
 
@@ -89,7 +89,9 @@ def stone_soup_tracks(scans, noise):
 
 
 def gospa(truths, estimates):
-    """Rahmathullah, García-Fernández & Svensson (2017), with p = 1 and alpha = 2; the mean over scans."""
+    """Rahmathullah, García-Fernández & Svensson (2017), with p = 1 and alpha = 2; the mean over
+    scans.
+    """
     total = 0
     for truth, found in zip(truths, estimates, strict=True):
         distances = np.linalg.norm(truth[:, None] - np.reshape(found, (-1, 2)), axis=2).clip(

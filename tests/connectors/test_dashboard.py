@@ -14,7 +14,8 @@ PAINTED = """(name) => {
   const hex = getComputedStyle(document.documentElement).getPropertyValue(name).trim();
   const rgb = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  return data.some((_, n) => n % 4 === 0 && rgb.every((part, k) => Math.abs(data[n + k] - part) < 4));
+  const matches = (n) => rgb.every((part, k) => Math.abs(data[n + k] - part) < 4);
+  return data.some((_, n) => n % 4 === 0 && matches(n));
 }"""
 
 

@@ -71,7 +71,7 @@ def path_steps(model, path):
 
 
 def over_all_paths(model, ys):
-    """Means, covariances and regime probabilities given all of `ys`, its loglik, and the best path."""
+    """Means, covariances and regime probabilities given `ys`; its loglik; the best path."""
     paths = np.array(list(product(range(len(model.initial)), repeat=len(ys))))
     means, covs, logliks = map(
         np.array, zip(*(posterior(path_steps(model, p), ys) for p in paths), strict=True)

@@ -57,12 +57,16 @@ cdef void follow_leap(Channel* channel, Tracker* tracker, double y) noexcept nog
         channel.summary.variance += chance * ((1 - chance) * error * error + channel.summary.scale)
 
 
-cdef void use_reading(Channel* channel, Tracker* tracker, Sample sample, const Temper* temper) noexcept nogil:
+cdef void use_reading(
+    Channel* channel, Tracker* tracker, Sample sample, const Temper* temper
+) noexcept nogil:
     cdef Population* population = &tracker.population
     cdef double floor = channel.resolution.floor
     cdef Change change
     channel.innovation = cell_innovation(best_cell(population, population.leader), sample.y, floor)
-    channel.loglik = log(weigh(population, sample.y, fabs(channel.innovation), floor, temper.hazard))
+    channel.loglik = log(
+        weigh(population, sample.y, fabs(channel.innovation), floor, temper.hazard)
+    )
     channel.outlier = best_cell(population, population.leader).belief < 0.5
     channel.summary = summarise(population, -1, floor)
     channel.silence = 0
@@ -122,7 +126,10 @@ cdef bint is_sound(const Tracker* tracker) noexcept nogil:
     memset(seen, 0, sizeof(seen))
     if not (0 <= population.leader < SLOTS and 0 <= population.now < (<int64_t> 1 << 60)):
         return False
-    if not (0 <= tracker.outline.blocks < BLOCKS and 0 < tracker.outline.block_size < (<int64_t> 1 << 50)):
+    if (
+        not 0 <= tracker.outline.blocks < BLOCKS
+        or not 0 < tracker.outline.block_size < (<int64_t> 1 << 50)
+    ):
         return False
     if not 0 <= tracker.history.last_onset <= population.now:
         return False

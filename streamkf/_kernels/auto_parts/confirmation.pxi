@@ -4,7 +4,7 @@ cdef enum:
     HISTORY = 128  # a power of two
 
 cdef double CONFIDENCE = 0.7
-cdef double GATE_ODDS = 4  # how much likelier a change is for being large enough to report; measured
+cdef double GATE_ODDS = 4  # measured: how much likelier a change is if large enough to report
 cdef int64_t WAIT = 4  # longer than a clump of spikes
 cdef int64_t SLOW_WAIT = 12  # for a change of slope or variance alone
 cdef int64_t FIRST_REPORTED_INDEX = 9
@@ -21,7 +21,8 @@ cdef double LEAST_VARIANCE_RATIO = 2
 cdef int64_t CALM_BEFORE_TURN = 15
 cdef int64_t CALM_BEFORE_RESCALING = 100
 
-# A lucky run can pass for a slight turn or a fall in variance, so those get time to undo themselves.
+# A lucky run can pass for a slight turn or a fall in variance, so those get time to undo
+# themselves.
 cdef int64_t RAMP_CONTEXT = 30
 cdef int64_t PATIENCE = 40
 cdef double CLEAR_TURN = 4  # deviations by which the new course has left the old
@@ -58,7 +59,9 @@ cdef void remember(
 
 
 cdef inline bint agrees(const Hypothesis* hypothesis, int64_t onset, int64_t now) noexcept nogil:
-    return hypothesis.onset != NO_ONSET and llabs(hypothesis.onset - onset) <= 2 + (now - onset) // 3
+    return (
+        hypothesis.onset != NO_ONSET and llabs(hypothesis.onset - onset) <= 2 + (now - onset) // 3
+    )
 
 
 cdef double unconfirmed_mass(const Population* population) noexcept nogil:
@@ -138,7 +141,8 @@ cdef Change describe(
     cdef double old_scale = max(old.scale, floor), new_scale = max(new.scale, floor)
     cdef double before = carried(old, first.position), after = new.signal - new.slope * age
     cdef double step = fabs(after - before), turn = fabs(new.slope - old.slope)
-    cdef double noise = temper.strictness * sqrt(old_scale), movement = temper.strictness * old.movement
+    cdef double noise = temper.strictness * sqrt(old_scale)
+    cdef double movement = temper.strictness * old.movement
     cdef bint stepped = (
         kinds & STEPPED and step > max(noise, LEAST_STEP * movement, 3 * sqrt(floor))
     )
@@ -147,7 +151,9 @@ cdef Change describe(
     )
     cdef bint rescaled = (
         kinds & RESCALED
-        and max(new_scale / old_scale, old_scale / new_scale) > pow(LEAST_VARIANCE_RATIO, max(temper.strictness, 1.0) ** 2)
+        and max(new_scale / old_scale, old_scale / new_scale) > pow(
+            LEAST_VARIANCE_RATIO, max(temper.strictness, 1.0) ** 2
+        )
     )
     cdef int64_t kind = NO_CHANGE
     if onset < WAIT or first.index < FIRST_REPORTED_INDEX:
@@ -169,7 +175,9 @@ cdef int64_t recognise_ramp(
     To a flat model the start of a ramp looks like a step, some way up it. While the two fit
     alike, it returns NO_ONSET, to wait for more readings.
     """
-    cdef int64_t first = max(now - 2 * (now - onset) - RAMP_CONTEXT, now - HISTORY + 2, history.last_onset)
+    cdef int64_t first = max(
+        now - 2 * (now - onset) - RAMP_CONTEXT, now - HISTORY + 2, history.last_onset
+    )
     cdef int count = min(now - first + 1, <int64_t> BLOCKS), at, b
     cdef double values[BLOCKS]
     cdef Sums sums
@@ -182,7 +190,10 @@ cdef int64_t recognise_ramp(
     cdef const Sample* sample
     for b in range(count):
         sample = &entry_at(history, first + b).sample
-        values[b] = entry_at(history, first + b).signal if b < at and entry_at(history, first + b).outlier else sample.y
+        values[b] = (
+            entry_at(history, first + b).signal if b < at
+            and entry_at(history, first + b).outlier else sample.y
+        )
         values[b] -= start.slope * (sample.position - start.sample.position)
     sum_up(values, count, &sums)
     b = best_corner(&sums, count, True, &corner)
@@ -193,7 +204,9 @@ cdef int64_t recognise_ramp(
     if stepped - corner.error < 3 * scale or count - b <= WAIT:
         return onset if now - onset >= SLOW_WAIT else NO_ONSET
     sample = &entry_at(history, first + b + 1).sample
-    change[0] = Change(SLOPE_CHANGE, sample.index, 0, sample.time, 0, start.slope, start.slope + corner.slope)
+    change[0] = Change(
+        SLOPE_CHANGE, sample.index, 0, sample.time, 0, start.slope, start.slope + corner.slope
+    )
     return first + b + 1
 
 

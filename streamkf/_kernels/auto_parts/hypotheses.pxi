@@ -242,7 +242,8 @@ cdef void prune(Population* population) noexcept nogil:
 cdef Summary summarise(Population* population, int64_t only_slot, double floor) noexcept nogil:
     """Average the cells of one hypothesis, or of all if `only_slot` is negative.
 
-    Cells that no reading has borne out yet, and those in a kick, hardly count: a spike moves nothing.
+    Cells that no reading has borne out yet, and those in a kick, hardly count: so a spike
+    moves nothing.
     """
     cdef Cell* cell = best_cell(population, population.leader)
     cdef double origin = signal_of(cell, cell.gaussian), total = 0, weight, scale, offset

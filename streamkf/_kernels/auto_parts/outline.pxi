@@ -9,7 +9,7 @@ cdef double LONG_BASELINE = 600  # so long a calm is unlikely to be the top of a
 cdef int64_t DRIFT_LEAD = 25
 cdef double DRIFT_SIZE = 1.5  # deviations of the noise
 cdef double DRIFT_CLARITY = 8  # deviations of a block about the fit
-cdef double DRIFT_TIDINESS = 3  # how far the scatter about the fit may exceed that between neighbours
+cdef double DRIFT_TIDINESS = 3  # the most scatter about the fit, over that between neighbours
 cdef double CORNER_EVIDENCE = 8  # over a smooth curve, in variances of a block
 
 # While a feed is young, what is usual for it is not known, and a wandering model explains anything.
@@ -18,6 +18,7 @@ cdef int64_t YOUNG = 1000
 cdef int64_t INFANT = 30  # too few to show anything
 cdef double BREAK_RATIO = 4.5
 cdef double BREAK_SHARE = 0.35  # of all the variation so far
+cdef double SHIFT_PROBABILITY = 0.9  # nominal: the outline has no likelihood to give one
 cdef double SHIFT_EVIDENCE = 30
 
 ctypedef struct Outline:
@@ -108,7 +109,9 @@ cdef void sum_up(const double* values, int count, Sums* sums) noexcept nogil:
     sums.y[0] = sums.xy[0] = sums.yy[0] = 0
     for b in range(count):
         y = values[b] - values[0]
-        sums.y[b + 1], sums.xy[b + 1], sums.yy[b + 1] = sums.y[b] + y, sums.xy[b] + b * y, sums.yy[b] + y * y
+        sums.y[b + 1] = sums.y[b] + y
+        sums.xy[b + 1] = sums.xy[b] + b * y
+        sums.yy[b + 1] = sums.yy[b] + y * y
 
 
 cdef inline Line fit_line(const Sums* sums, int first, int end) noexcept nogil:
@@ -119,8 +122,11 @@ cdef inline Line fit_line(const Sums* sums, int first, int end) noexcept nogil:
     return Line(mean, slope, flat_error, max(flat_error - slope * tilt, 0.0))
 
 
-cdef inline Line fit_corner(const Sums* sums, int count, int corner, bint flat_first) noexcept nogil:
-    """A flat part joined to a ramp. `mean` is the flat level, and `slope` is away from the corner."""
+cdef inline Line fit_corner(
+    const Sums* sums, int count, int corner, bint flat_first
+) noexcept nogil:
+    """A flat part joined to a ramp. `mean` is the flat level, and `slope` is away from the corner.
+    """
     cdef double length = count - 1 - corner if flat_first else corner
     cdef double x = length * (length + 1) / 2, xx = x * (2 * length + 1) / 3, xy
     if flat_first:
@@ -129,7 +135,9 @@ cdef inline Line fit_corner(const Sums* sums, int count, int corner, bint flat_f
         xy = corner * sums.y[corner] - sums.xy[corner]
     cdef double tilt = xy - x * sums.y[count] / count, slope = tilt / (xx - x * x / count)
     cdef double flat_error = sums.yy[count] - sums.y[count] ** 2 / count
-    return Line((sums.y[count] - slope * x) / count, slope, flat_error, max(flat_error - slope * tilt, 0.0))
+    return Line(
+        (sums.y[count] - slope * x) / count, slope, flat_error, max(flat_error - slope * tilt, 0.0)
+    )
 
 
 cdef int best_corner(const Sums* sums, int count, bint flat_first, Line* best) noexcept nogil:
@@ -149,7 +157,9 @@ cdef double curve_error(const double* values, int count, double line_error) noex
     cdef int b
     for b in range(count):
         x = b - (count - 1) / 2.0
-        bend, twist = x * x - (count * count - 1) / 12.0, x * (x * x - (3 * count * count - 7) / 20.0)
+        bend, twist = x * x - (count * count - 1) / 12.0, x * (
+            x * x - (3 * count * count - 7) / 20.0
+        )
         bends += bend * (values[b] - values[0])
         twists += twist * (values[b] - values[0])
         bend_size += bend * bend
@@ -166,7 +176,9 @@ cdef double roughness(const double* values, int count) noexcept nogil:
     return total / (6 * (count - 2))
 
 
-cdef Finding find_drift(Outline* outline, const Sums* sums, double noise, double strictness) noexcept nogil:
+cdef Finding find_drift(
+    Outline* outline, const Sums* sums, double noise, double strictness
+) noexcept nogil:
     """A steady level that has begun to slide. A corner tells it from the top of a slow cycle."""
     cdef int count = outline.blocks
     cdef Line fit
@@ -184,7 +196,9 @@ cdef Finding find_drift(Outline* outline, const Sums* sums, double noise, double
         corner * outline.block_size >= DRIFT_BASELINE
         and min(corner, count - corner) > 6
         and fabs(departure) > max(DRIFT_SIZE * noise, strictness * DRIFT_CLARITY * sqrt(scatter))
-        and evidence > strictness * (CORNER_EVIDENCE if corner * outline.block_size < LONG_BASELINE else 0.5)
+        and evidence > strictness * (
+            CORNER_EVIDENCE if corner * outline.block_size < LONG_BASELINE else 0.5
+        )
         and scatter < DRIFT_TIDINESS * roughness(outline.means, count)
         and fit_line(sums, 0, corner).flat_error
         < curve_error(outline.means, corner, fit_line(sums, 0, corner).error) + 12 * scatter
@@ -204,7 +218,9 @@ cdef Finding explain_by_drift(const Outline* outline, int64_t index) noexcept no
     sum_up(outline.means, count, &sums)
     corner = best_corner(&sums, count, True, &fit)
     for b in range(2, count - 1):
-        levels = min(levels, fit_line(&sums, 0, b).flat_error + fit_line(&sums, b, count).flat_error)
+        levels = min(
+            levels, fit_line(&sums, 0, b).flat_error + fit_line(&sums, b, count).flat_error
+        )
     cdef double base = outline.means[0] + fit.mean, departure = fit.slope * (count - 1 - corner)
     if (
         fit.error < levels
@@ -245,7 +261,8 @@ cdef Finding find_break(
     ):
         left, right = fit_line(sums, 0, levels_at), fit_line(sums, levels_at, count)
         return Finding(
-            LEVEL_CHANGE, levels_at, outline.means[0] + left.mean, outline.means[0] + right.mean, 0.9
+            LEVEL_CHANGE, levels_at, outline.means[0] + left.mean, outline.means[0] + right.mean,
+            SHIFT_PROBABILITY
         )
     if not (
         wanders(spread)
@@ -255,4 +272,6 @@ cdef Finding find_break(
     ):
         return Finding(NO_CHANGE, 0, 0, 0, 0)
     left, right = fit_line(sums, 0, lines_at), fit_line(sums, lines_at, count)
-    return Finding(SLOPE_CHANGE, lines_at, left.slope / size, right.slope / size, 1 - lines / whole.error)
+    return Finding(
+        SLOPE_CHANGE, lines_at, left.slope / size, right.slope / size, 1 - lines / whole.error
+    )

@@ -32,7 +32,10 @@ cdef void announce(
     if size >= temper.min_jump:
         channel.pending = change
         channel.pending_deviations = size / sqrt(
-            max(entry_at(&tracker.history, tracker.history.last_onset - 1).scale, channel.resolution.floor)
+            max(
+                entry_at(&tracker.history, tracker.history.last_onset - 1).scale,
+                channel.resolution.floor
+            )
         )
 
 
@@ -58,8 +61,12 @@ cdef bint is_drift(
     Channel* channel, Tracker* tracker, Change change, int64_t index, const Temper* temper
 ) noexcept nogil:
     """To a flat model, a slow drift looks like one small step or turn after another."""
-    cdef double noise = sqrt(max(channel.summary.scale, channel.summary.noise, channel.resolution.floor))
-    cdef double size = fabs(change.after - change.before) * (HISTORY if change.kind == SLOPE_CHANGE else 1)
+    cdef double noise = sqrt(
+        max(channel.summary.scale, channel.summary.noise, channel.resolution.floor)
+    )
+    cdef double size = fabs(change.after - change.before) * (
+        HISTORY if change.kind == SLOPE_CHANGE else 1
+    )
     if change.kind == VARIANCE_CHANGE or size > SMALL_CHANGE * noise:
         return False
     if tracker.outline.drifting or size < temper.min_jump:
@@ -87,13 +94,18 @@ cdef void take_change(
     restart_outline(&tracker.outline, change.index)
     for moment in range(onset, now + 1):
         entry = entry_at(&tracker.history, moment)
-        extend_outline(&tracker.outline, entry.sample, entry.signal if entry.outlier and moment >= onset + WAIT else entry.sample.y)
+        extend_outline(
+            &tracker.outline, entry.sample,
+            entry.signal if entry.outlier and moment >= onset + WAIT else entry.sample.y
+        )
     announce(channel, tracker, change, size, temper)
     if change.kind == SLOPE_CHANGE:
         channel.pending_deviations *= (now - onset) / <double> HISTORY
 
 
-cdef void watch_outline(Channel* channel, Tracker* tracker, Sample sample, const Temper* temper) noexcept nogil:
+cdef void watch_outline(
+    Channel* channel, Tracker* tracker, Sample sample, const Temper* temper
+) noexcept nogil:
     cdef Outline* outline = &tracker.outline
     cdef Finding found = Finding(NO_CHANGE, 0, 0, 0, 0)
     cdef Sums sums
@@ -103,10 +115,15 @@ cdef void watch_outline(Channel* channel, Tracker* tracker, Sample sample, const
         return
     sum_up(outline.means, outline.blocks, &sums)
     cdef double noise = sqrt(max(channel.summary.scale, channel.resolution.floor))
-    if INFANT <= tracker.population.now < YOUNG and tracker.spread.squares > 9 * channel.resolution.floor * tracker.spread.count:
+    if (
+        INFANT <= tracker.population.now < YOUNG
+        and tracker.spread.squares > 9 * channel.resolution.floor * tracker.spread.count
+    ):
         found = find_break(outline, &sums, &tracker.spread, temper.strictness ** 4)
     if found.kind == NO_CHANGE and outline.blocks * outline.block_size > DRIFT_BASELINE:
-        found = find_drift(outline, &sums, max(noise, temper.min_jump / DRIFT_SIZE), temper.strictness)
+        found = find_drift(
+            outline, &sums, max(noise, temper.min_jump / DRIFT_SIZE), temper.strictness
+        )
     if found.kind == NO_CHANGE:
         return
     take_finding(channel, tracker, found, sample.index, temper)
@@ -116,7 +133,10 @@ cdef bint has_moved(Tracker* tracker, int64_t index, double floor) noexcept nogi
     """Whether the readings from `index` on have left the course that this channel was on."""
     cdef int64_t now = tracker.population.now, onset = now, moment
     cdef double errors[WINDOW]
-    while onset > max(now - HISTORY + 2, <int64_t> 1) and entry_at(&tracker.history, onset - 1).sample.index >= index:
+    while (
+        onset > max(now - HISTORY + 2, <int64_t> 1)
+        and entry_at(&tracker.history, onset - 1).sample.index >= index
+    ):
         onset -= 1
     cdef const Entry* old = entry_at(&tracker.history, onset - 1)
     cdef const Sample* sample
@@ -124,5 +144,7 @@ cdef bint has_moved(Tracker* tracker, int64_t index, double floor) noexcept nogi
     for moment in range(count):
         sample = &entry_at(&tracker.history, now - 1 - moment).sample
         errors[moment] = sample.y - carried(old, sample.position)
-    cdef double least = max(3.5 * sqrt(max(old.scale, floor) / max(count, 1)), LEAST_STEP * old.movement)
+    cdef double least = max(
+        3.5 * sqrt(max(old.scale, floor) / max(count, 1)), LEAST_STEP * old.movement
+    )
     return count > 0 and fabs(median(errors, count)) > max(least, 2 * sqrt(floor))

@@ -16,7 +16,9 @@ cdef inline bint is_alike(double size, double other) noexcept nogil:
     return 0.5 < other / size < 2
 
 
-cdef int count_repeats(const Schedule* schedule, double moment, double size, double period) noexcept nogil:
+cdef int count_repeats(
+    const Schedule* schedule, double moment, double size, double period
+) noexcept nogil:
     """Earlier like steps on this period's beat, less those off it."""
     cdef double beats
     cdef int i, count = 0

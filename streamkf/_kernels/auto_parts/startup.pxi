@@ -50,7 +50,9 @@ cdef bint collect(Channel* channel, Sample sample) noexcept nogil:
     return channel.waiting == WINDOW and channel.resolution.floor < INFINITY
 
 
-cdef void start(Channel* channel, Tracker* tracker, double usual, const Temper* temper) noexcept nogil:
+cdef void start(
+    Channel* channel, Tracker* tracker, double usual, const Temper* temper
+) noexcept nogil:
     """Seed every model from the window, less its oldest reading, and replay it."""
     cdef Population* population = &tracker.population
     cdef Sample* samples = channel.window + 1

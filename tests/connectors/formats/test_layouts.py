@@ -128,7 +128,8 @@ def test_keys_that_look_alike_are_one_series():
 
 
 def test_a_path_visits_every_item_of_a_list():
-    text = '{"site":"s","tags":[{"id":"a","v":1,"q":true},{"id":"b","v":2},{"id":"a","v":0,"q":false}]}'
+    text = '{"site":"s","tags":[{"id":"a","v":1,"q":true},'
+    text += '{"id":"b","v":2},{"id":"a","v":0,"q":false}]}'
     found = values(text, keys=["site", "tags.id"], fields=["tags.v"])
     assert found == {"s/a/tags.v": [1, None], "s/b/tags.v": [2]}
 

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 from streamkf import InputError
@@ -113,7 +115,7 @@ def test_zones():
 def test_the_hour_that_comes_twice(clock):
     rows = "".join(f"2026-10-25 {time},1\n" for time in clock.split())
     found = times("time,v\n" + rows, timezone="Europe/Berlin")
-    assert len({later - earlier for earlier, later in zip(found, found[1:], strict=False)}) == 1
+    assert len({later - earlier for earlier, later in pairwise(found)}) == 1
 
 
 def test_relative_times():

@@ -1,0 +1,85 @@
+"""Writes the samples of the present formats: `python tests/frozen/freeze.py version-2.zip`.
+
+Run it once for each new format version. A released sample is never written again.
+"""
+
+import json
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import streamkf as sk
+from streamkf.spark import _filter_bucket
+from support.broker import Broker
+from support.command import started, streamkf
+from support.filters import CASES, MIXED, STICKY, WAVE
+
+MODELS = {
+    "pairwise": MIXED.regimes[0],
+    "covariances": sk.PairwiseModel.classical(0.9, 0.5),
+    "state-space": sk.PairwiseModel.scalar(0.9, 1, 1, 2),
+    "arma": sk.PairwiseModel.with_arma_noise(0.9, 1, 1, 1, 0, 1, [0.5], [0.2]),
+    "switching": MIXED,
+    "autoregressive": sk.SwitchingModel.autoregressive([0, 1], [0.5, 0.2], [1, 2], *STICKY),
+    "bernoulli": sk.BernoulliUniformModel(0.9, 1, 1, 1, 0.1, 10),
+    "kernel": sk.KernelModel(WAVE[:30], 2, 1, 0.1),
+    "turn": sk.MotionModel.coordinated_turn(2, 0.5, 3),
+}
+
+
+def filters():
+    for name, build in CASES.items():
+        make, ys = build()
+        subject = make()
+        subject.update_many(ys[:150])
+        yield f"filters/{name}.bin", subject.to_bytes()
+        following = {
+            "ys": ys[150:155].tolist(),
+            "mean": subject.update_many(ys[150:155]).mean.tolist(),
+        }
+        yield f"filters/{name}.json", json.dumps(following)
+
+
+def collections():
+    fleet, tracker = sk.Fleet(sk.AutoFilter), sk.MultiTargetTracker(50, 0.3)
+    fleet.update_many(["a"] * 20 + ["b"], [*WAVE[:20], 5.0])
+    yield "fleet.bin", fleet.to_bytes()
+    for scan in range(10):
+        tracker.update([[9000 + 400 * scan, 10]], 4 * scan)
+    yield "targets.bin", tracker.to_bytes()
+    yield "spark.bin", _filter_bucket([sk.Reading("a", 1.0, 1.0)], None, sk.AutoFilter)[1]
+
+
+def files(folder):
+    for name, model in MODELS.items():
+        model.save(folder / "model.toml")
+        yield f"models/{name}.toml", (folder / "model.toml").read_bytes()
+    (folder / "log.csv").write_text(
+        "time;bearing;note\n" + "".join(f"{n};{n % 3},5;x\n" for n in range(20))
+    )
+    streamkf("run", folder / "log.csv", "--state", folder / "file.state")
+    streamkf("run", "radar:?speed=0&scans=8&targets=1&clutter=0", "--state", folder / "radar.state")
+    broker = Broker(folder).start()
+    try:
+        with started("run", f"{broker.url}/#", "--state", folder / "mqtt.state") as process:
+            process.wait_for_note("subscribed")
+            broker.client().publish("a", "1", "2")
+            process.event(), process.event()
+            process.end(15)
+    finally:
+        broker.stop()
+    for name in ("log.csv", "file.state", "radar.state", "mqtt.state"):
+        yield name, (folder / name).read_bytes()
+
+
+if __name__ == "__main__":
+    target = Path(__file__).with_name(sys.argv[1])
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        zipfile.ZipFile(target, "x", zipfile.ZIP_DEFLATED) as archive,
+    ):
+        for name, data in [*filters(), *collections(), *files(Path(folder))]:
+            archive.writestr(name, data)

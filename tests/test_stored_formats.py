@@ -1,0 +1,70 @@
+"""What a release stored still opens, and carries on."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose
+
+import streamkf as sk
+from streamkf.spark import _filter_bucket
+from support.command import parse, started, streamkf
+from support.filters import FUNCTIONS
+
+
+@pytest.fixture(
+    params=sorted(Path(__file__).with_name("frozen").glob("*.zip")), ids=lambda p: p.stem
+)
+def samples(request, tmp_path):
+    with zipfile.ZipFile(request.param) as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_filters(samples):
+    paths = list(samples.glob("filters/*.bin"))
+    assert len(paths) > 20
+    for path in paths:
+        following = json.loads(path.with_suffix(".json").read_text())
+        restored = sk.from_bytes(path.read_bytes(), **FUNCTIONS)
+        assert restored.count == 150
+        assert_allclose(
+            restored.update_many(following["ys"]).mean,
+            following["mean"],
+            1e-6,
+            1e-9,
+            err_msg=path.name,
+        )
+
+
+def test_models(samples):
+    models = {path.stem: sk.load_model(path) for path in samples.glob("models/*.toml")}
+    assert len(models) == 9
+    assert models["covariances"] == sk.PairwiseModel.classical(0.9, 0.5)
+    assert all(len(model.simulate(3, 0)[1]) == 3 for model in models.values())
+
+
+def test_collections(samples):
+    fleet = sk.Fleet.from_bytes((samples / "fleet.bin").read_bytes(), sk.AutoFilter)
+    assert (fleet["a"].count, fleet.update("b", None).mean) == (20, 5)
+    tracker = sk.MultiTargetTracker.from_bytes((samples / "targets.bin").read_bytes())
+    assert [target.id for target in tracker.update([[13_000, 10]], 40)] == [1]
+    readings = [sk.Reading("a", 1.0, 1.0), sk.Reading("a", 3.0, 2.0)]
+    events, _ = _filter_bucket(readings, (samples / "spark.bin").read_bytes(), sk.AutoFilter)
+    assert [(event.index, event.mean) for event in events] == [(1, 2)]
+
+
+def test_state_files(samples, broker):
+    with (samples / "log.csv").open("a") as log:
+        log.write("20;1,25;x\n")
+    [event] = parse(streamkf("run", samples / "log.csv", "--state", samples / "file.state").stdout)
+    assert (event["index"], event["observed"]) == (20, 1.25)
+    radar = streamkf(
+        "run", "radar:?speed=0&scans=9&targets=1&clutter=0", "--state", samples / "radar.state"
+    )
+    assert [(event["key"], event["index"]) for event in parse(radar.stdout)] == [("target/1", 8)]
+    with started("run", f"{broker.url}/#", "--state", samples / "mqtt.state") as process:
+        process.wait_for_note("subscribed")
+        broker.client().publish("a", "3")
+        assert process.event()["index"] == 2
