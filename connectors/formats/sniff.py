@@ -128,7 +128,9 @@ def _table(lines: list[str], index: int, delimiter: str) -> Guess | None:
     single = delimiter == table.WHOLE_LINE
     if (len(row) == 1) != single or not any(map(is_data, row)):
         return None
-    if single and not scan(row[0]):
+    whole = scan(lines[index].strip().strip('"'))
+    # 12.5 C is one value, not two columns.
+    if (single and not whole) or (delimiter.startswith(" ") and whole and whole.unit):
         return None
     rows = [split(line, delimiter) for line in lines[: index + 1]]
     data = [i for i, cells in enumerate(rows) if _is_like(cells, row, lines[i])]
@@ -201,9 +203,9 @@ def _find_header(lines: list[str], rows: list[list[str]], first: int, delimiter:
     for index in range(max(first - 12, 0), first):
         cells = _header_cells(rows[index], len(row))
         fits = len(trimmed(row)) <= len(cells) and len(trimmed(cells)) <= len(row)
-        # Rows may leave out their last, empty cells.
-        longer = not padded and len(cells) > len(row) > 1 and names.time_rank(cells[0]) is not None
-        if not (fits or longer):
+        # Rows may leave out their last cells, or have too many, which is then worth an error.
+        begins_with_time = not padded and len(cells) > 1 and names.time_rank(cells[0]) is not None
+        if not (fits or (begins_with_time and len(row) > 1)):
             continue
         if is_banner(lines[index]) or table.RULE.match(lines[index]) or any(map(is_moment, cells)):
             continue
@@ -220,7 +222,7 @@ def _find_header(lines: list[str], rows: list[list[str]], first: int, delimiter:
             score += 1
         score = min(score, 2) - 0.1 * bool(table.COMMENT.match(lines[index]))
         # Unit rows follow the names, so the first wins a tie. But any sentence is a padded row.
-        if score > 0.5 and (score > best_score or (score == best_score and padded)):
+        if score > 0.5 and (score > best_score or (score == best_score and padded and not units)):
             best, best_score = index, score
     return best
 

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 from streamkf._kernels.step cimport Rows
 
 cdef enum:
-    INLINE_NUMBERS = 24
+    INLINE_NUMBERS = 3  # those of a scalar estimate
 
 cdef enum Kind:
     NO_CHANGE, LEVEL_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, DRIFT_CHANGE, REGIME_CHANGE

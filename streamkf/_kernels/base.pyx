@@ -99,15 +99,14 @@ cdef inline Estimate new_estimate(int dim_x, int dim_y, int regime_count, const 
     cdef Estimate estimate = Estimate.__new__(Estimate)
     cdef Py_ssize_t i, size = dim_x * (dim_x + 1) + dim_y + regime_count
     estimate.dim_x, estimate.dim_y, estimate.regime_count = dim_x, dim_y, regime_count
-    estimate.numbers = estimate.inline_numbers
-    if size == 3:
-        for i in range(3):
+    if size == INLINE_NUMBERS:
+        estimate.numbers = estimate.inline_numbers
+        for i in range(INLINE_NUMBERS):
             estimate.inline_numbers[i] = numbers[i]
         return estimate
-    if size > INLINE_NUMBERS:
-        estimate.numbers = <double*> PyMem_Malloc(size * sizeof(double))
-        if estimate.numbers == NULL:
-            raise MemoryError
+    estimate.numbers = <double*> PyMem_Malloc(size * sizeof(double))
+    if estimate.numbers == NULL:
+        raise MemoryError
     memcpy(estimate.numbers, numbers, size * sizeof(double))
     return estimate
 
@@ -219,7 +218,7 @@ cdef class FilterKernel:
         """Copy the usual kinds of reading without calling Python; False leaves it to `_read`."""
         cdef Py_ssize_t j, stride
         cdef char* data
-        if PyFloat_CheckExact(y) or (not cnp.PyArray_CheckExact(y) and PyFloat_Check(y)):
+        if not (cnp.PyArray_CheckExact(y) or type(y) is list) and PyFloat_Check(y):
             if self.dim_y != 1:
                 return False
             self.reading[0] = PyFloat_AS_DOUBLE(y)
@@ -306,7 +305,9 @@ cdef class FilterKernel:
             else:
                 seconds, time_form = as_time(t)
         self._refuse_if_busy()
-        if not self._read_plain(y):
+        if self.dim_y == 1 and PyFloat_CheckExact(y) and not isinf(PyFloat_AS_DOUBLE(y)):
+            self.reading[0] = PyFloat_AS_DOUBLE(y)
+        elif not self._read_plain(y):
             if y is None and self.dim_y == 0:
                 # It says nothing of the width, which the first real reading will set.
                 self.progress.count += 1

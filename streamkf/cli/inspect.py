@@ -86,4 +86,6 @@ def _first_values(readings: list[Reading]) -> str:
         "missing" if r.value is None or r.value != r.value else str(r.value) for r in readings
     )
     time = readings[0].time
-    return values if time is None else f"{values}  (from {show_time(time)})"
+    if time is None:
+        return values
+    return f"{values}  (from {show_time(time) if time > 1e8 else f'{time:g} s'})"

@@ -9,7 +9,7 @@ import msgspec
 
 from streamkf.stream.report import Report
 
-REMEMBERED = 128  # readings, at least, among which a repeat is recognised
+REMEMBERED = 64  # readings, at least, among which a repeat is recognised
 _RESET_AFTER = 3  # late readings in a row
 _CLOCK_ERROR_SECONDS = 86_400
 

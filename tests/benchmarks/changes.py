@@ -56,16 +56,16 @@ def flags(kind):
     return watch
 
 
-def peer(watch):
-    """Each channel is scaled by its first readings, and reports within 10 count as one."""
+def peer(watch, hindsight=False):
+    """Channels are scaled by their first readings, or all. Reports within 10 count as one."""
 
     def detect(values):
         found, kept = [], []
         for column in values.reshape(len(values), -1).T:
-            start = column[:CALIBRATION]
+            start = column if hindsight else column[:CALIBRATION]
             found += watch(np.nan_to_num((column - start.mean()) / (start.std() or 1)).tolist())
         for jump in sorted(found, key=lambda jump: jump[1]):
-            if jump[1] >= CALIBRATION and not (
+            if (hindsight or jump[1] >= CALIBRATION) and not (
                 values.ndim > 1 and kept and abs(jump[0] - kept[-1][0]) <= 10
             ):
                 kept.append(jump)
@@ -89,6 +89,7 @@ def main():
     detectors = {
         "AutoFilter": own,
         "Focus": peer(focus),
+        "Focus, whole": peer(focus, hindsight=True),
         "ADWIN": peer(flags(drift.ADWIN)),
         "PageHinkley": peer(flags(drift.PageHinkley)),
     }

@@ -8,6 +8,7 @@ import psutil
 import simdkalman
 
 import streamkf as sk
+from streamkf.spark import _filter_bucket
 
 from .measure import Kinematic, best_times, show
 
@@ -63,6 +64,20 @@ def compare(case):
     )
 
 
+def spark_bucket(name, make_filter):
+    """The Python side of one micro-batch: load a bucket's state, filter, and save it."""
+    rng, count = np.random.default_rng(0), 300
+
+    def readings(times):
+        return [sk.Reading(f"k{n}", rng.normal(), float(t)) for t in times for n in range(count)]
+
+    state = _filter_bucket(readings(range(990)), None, make_filter)[1]
+    batch = readings(range(990, 1050))
+    seconds = best_times({"": lambda: _filter_bucket(batch, state, make_filter)})[""]
+    detail = f"{len(state) / count:,.0f} bytes a series"
+    show(f"Spark bucket, {name}: us a reading, 60 a key", 1e6 * seconds / len(batch), detail=detail)
+
+
 def main():
     show(
         "bytes a series, with its key: AutoFilter", bytes_each(sk.AutoFilter, 6000, 400), "<= 8000"
@@ -73,5 +88,7 @@ def main():
         bytes_each(lambda: sk.KalmanFilter(scalar.model), 10**6, 2),
         "<= 300",
     )
+    spark_bucket("1 x 1", lambda: sk.KalmanFilter(scalar.model))
+    spark_bucket("AutoFilter", sk.AutoFilter)
     compare(scalar)
     compare(Kinematic(4, 2))

@@ -28,6 +28,7 @@ cdef int64_t BURST = 8  # changes this close together are one event
 cdef double LEAST_MASS = 1e-6
 cdef double LEAST_CELL_SHARE = 1e-3
 cdef double LEAST_LEADER_SHARE = 1e-6
+cdef int64_t REVIVAL_STRIDE = 4  # a poor model dies again at once, so it is not worth trying always
 cdef double REVIVED_SHARE = 1e-4
 
 # How ready a filter is to see a change.
@@ -230,7 +231,7 @@ cdef void prune(Population* population) noexcept nogil:
             cell.weight = 0
     remove_dead_cells(population)
     for index in range(MODELS):
-        if not kept[index]:
+        if not kept[index] and (population.now + index) % REVIVAL_STRIDE == 0:
             cell = add_cell(population, population.leader, index)
             seed_cell(
                 cell, REVIVED_SHARE * mass, signal_of(&best, best.gaussian),
