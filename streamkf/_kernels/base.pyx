@@ -418,7 +418,7 @@ cdef class FilterKernel:
         if len(data) < <Py_ssize_t> sizeof(Progress):
             raise ValueError("the state is cut short")
         memcpy(&progress, <char*> data, sizeof(Progress))
-        if progress.count < 0:
-            raise ValueError("the state has a negative count")
+        if not 0 <= progress.count < (<int64_t> 1 << 62):  # so that counting on cannot overflow
+            raise ValueError("the state has an impossible count")
         self.load_state(data[sizeof(Progress):])
         self.progress = progress

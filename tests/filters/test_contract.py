@@ -193,9 +193,10 @@ def test_altered_bytes_with_a_right_checksum_cannot_crash_the_kernel(case):
                 assert len(restored.update_many(ys[104:130], ts[104:130])) == 26
     # The count of readings is the state's first word.
     start = 10 + int.from_bytes(body[6:10], "little")
-    negative = body[:start] + b"\xff" * 8 + body[start + 8 :]
-    with pytest.raises(ValueError, match="negative"):
-        sk.from_bytes(negative + zlib.crc32(negative).to_bytes(4, "little"), **FUNCTIONS)
+    for count in (-1, 2**63 - 1):
+        altered = body[:start] + count.to_bytes(8, "little", signed=True) + body[start + 8 :]
+        with pytest.raises(ValueError, match="impossible count"):
+            sk.from_bytes(altered + zlib.crc32(altered).to_bytes(4, "little"), **FUNCTIONS)
 
 
 def test_importing_loads_nothing_heavy():
