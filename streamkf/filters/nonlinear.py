@@ -39,8 +39,11 @@ class _Map(NamedTuple):
         )
 
     def either_side(self, mean: Array, moves: Array, centre: Array) -> tuple[Array, Array]:
-        ahead, behind = ([self(mean + sign * move) for move in moves] for sign in (1, -1))
-        return self.near(np.array(ahead), centre), self.near(np.array(behind), centre)
+        results = [self.function(x, *self.extra) for x in np.vstack([mean + moves, mean - moves])]
+        # Checked together, since that costs more than the functions usually do.
+        values = checks.vector(np.ravel(results), f"{self.name}'s result", len(results) * self.size)
+        ahead, behind = self.near(values.reshape(2, len(moves), self.size), centre)
+        return ahead, behind
 
     def near(self, values: Array, reference: Array) -> Array:
         """`values`, with each angle moved by whole turns to lie nearest the reference."""
