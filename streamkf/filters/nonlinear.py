@@ -39,9 +39,10 @@ class _Map(NamedTuple):
         )
 
     def either_side(self, mean: Array, moves: Array, centre: Array) -> tuple[Array, Array]:
-        results = [self.function(x, *self.extra) for x in np.vstack([mean + moves, mean - moves])]
-        # Checked together, since that costs more than the functions usually do.
-        values = checks.vector(np.ravel(results), f"{self.name}'s result", len(results) * self.size)
+        points = np.vstack([mean + moves, mean - moves])
+        # Copied, as a function may reuse its result. Checked together, as checks are the main cost.
+        results = np.concatenate([np.array(self.function(x, *self.extra)).ravel() for x in points])
+        values = checks.vector(results, f"{self.name}'s result", len(points) * self.size)
         ahead, behind = self.near(values.reshape(2, len(moves), self.size), centre)
         return ahead, behind
 

@@ -138,3 +138,14 @@ def test_a_failing_function_changes_nothing():
     with pytest.raises(ValueError, match="h's result must be finite"):
         subject.update(1.0, 9.0)
     assert subject.to_bytes() == before
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_function_may_write_every_result_into_one_array(kind):
+    reused = np.empty(2)
+    fresh, reusing = (
+        kind(lambda x, dt: x, h, np.eye(2), np.eye(2), np.ones(2), np.eye(2))
+        for h in (np.sin, lambda x: np.sin(x, out=reused))
+    )
+    for y in np.random.default_rng(0).normal(size=(5, 2)):
+        assert_allclose(reusing.update(y).mean, fresh.update(y).mean, rtol=1e-12)
