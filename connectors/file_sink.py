@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import math
+import mimetypes
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,13 +14,23 @@ from typing import Any
 import msgspec
 
 from streamkf.connectors.file_source import local_path
-from streamkf.connectors.output_file import OutputFile
-from streamkf.stream import Event, Sink, Source
+from streamkf.connectors.output_file import OutputFile, fingerprint
+from streamkf.stream import Event, OutputError, Sink, Source
 from streamkf.stream.report import printable
 
 # JSON escapes the controls below 32. These others could drive a terminal or split a line too.
 _RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_PLAIN_SUFFIXES = {"", ".jsonl", ".ndjson", ".json"}
+_PLAIN_TYPES = [(None, None), ("text/plain", None), ("application/octet-stream", None)]
+# Formats for data that Python's table lacks, or has only in some versions.
+_DATA_SUFFIXES = frozenset(
+    """.db .db3 .sqlite .sqlite3 .duckdb .mdb .accdb .dbf .sql .parquet .pq .feather .arrow .ipc
+    .orc .avro .xlsx .xlsm .xlsb .ods .numbers .docx .geojson .topojson .gpx .kml .kmz .shp .gpkg
+    .lp .influx .prom .rrd .yaml .yml .toml .md .hdf .hdf5 .npy .npz .pkl .pickle .mat .rds .rdata
+    .sav .dta .msgpack .cbor .bson .pb .psv .tab .zst .lz4 .7z .rar .webp""".split()
+)
 CSV_COLUMNS = [
     "type",
     "key",
@@ -47,22 +58,63 @@ CSV_COLUMNS = [
 
 def open_file_sink(url: str) -> Sink:
     path = None if url == "-" else local_path(url)
-    delimiter = {".csv": ",", ".tsv": "\t"}.get(path.suffix.lower()) if path else None
-    return CsvSink(path, delimiter) if delimiter else JsonLinesSink(path)
+    suffix = path.suffix.lower() if path else ""
+    if suffix in _DELIMITERS:
+        return CsvSink(path, _DELIMITERS[suffix])
+    if _promises_another_format(suffix):
+        raise OutputError(
+            f"{path} would not be the {suffix} file that its name promises: "
+            "give --to a name that ends in .jsonl, .csv or .tsv"
+        )
+    return JsonLinesSink(path)
+
+
+def _promises_another_format(suffix: str) -> bool:
+    if suffix in _PLAIN_SUFFIXES:
+        return False
+    known = mimetypes.MimeTypes()  # Python's own table, which is the same on every machine
+    return suffix in _DATA_SUFFIXES or known.guess_type("a" + suffix) not in _PLAIN_TYPES
 
 
 class _FileSink(Sink):
-    """A recording replaces the file. A live feed appends, so that a restart loses nothing."""
+    """A recording replaces the file. A live or resumed feed appends, and so loses nothing."""
+
+    _header = b""
 
     def __init__(self, path: Path | None) -> None:
         self.path, self.name = path, str(path.resolve()) if path else None
         self._output = OutputFile(path)
 
+    def _encode(self, events: Sequence[Event]) -> bytes:
+        """One line for each."""
+        raise NotImplementedError
+
     async def open(self, source: Source, position: Any) -> None:
-        await self._output.open(source.live, position)
+        await self._output.open(source.live or source._continues, position)
+
+    async def write(self, events: Sequence[Event]) -> None:
+        output = self._output
+        if output.written_ahead and not (events := self._unwritten(events)):
+            return
+        output.follow()
+        header = self._header if self._header and output.is_empty() else b""
+        await output.write(header + self._encode(events))
+
+    def _unwritten(self, events: Sequence[Event]) -> list[Event]:
+        """Events come again in their old order, apart from those that follow the wall clock."""
+        ahead, unwritten = self._output.written_ahead, []
+        for event in events:
+            if not ahead or fingerprint(self._encode([event])) not in ahead:
+                unwritten.append(event)
+                if event.type != "stale":
+                    ahead.clear()
+        return unwritten
 
     async def commit(self, final: bool) -> Any:
         return self._output.commit(final)
+
+    async def reopen(self) -> None:
+        self._output.follow()
 
     async def close(self) -> None:
         self._output.close()
@@ -71,29 +123,29 @@ class _FileSink(Sink):
 class JsonLinesSink(_FileSink):
     _encoder = msgspec.json.Encoder()
 
-    async def write(self, events: Sequence[Event]) -> None:
+    async def open(self, source: Source, position: Any) -> None:
+        await super().open(source, position)
+        if self.path and self.path.suffix.lower() == ".json":
+            source.report.note(f"note: {self.path} is JSON Lines: one document on each line")
+
+    def _encode(self, events: Sequence[Event]) -> bytes:
         data = self._encoder.encode_lines(events)
-        if not data.isascii() or b"\x7f" in data:
-            data = _RAW_CONTROLS.sub(
-                lambda found: f"\\u{ord(found[0]):04x}", data.decode()
-            ).encode()
-        await self._output.write(data)
+        if data.isascii() and b"\x7f" not in data:
+            return data
+        return _RAW_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", data.decode()).encode()
 
 
 class CsvSink(_FileSink):
     def __init__(self, path: Path | None, delimiter: str) -> None:
         super().__init__(path)
         self._delimiter = delimiter
-        self._started = False
+        self._header = f"{delimiter.join(CSV_COLUMNS)}\n".encode()
 
-    async def write(self, events: Sequence[Event]) -> None:
+    def _encode(self, events: Sequence[Event]) -> bytes:
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator="\n")
-        if not self._started and self._output.is_empty():
-            writer.writerow(CSV_COLUMNS)
-        self._started = True
         writer.writerows([_cell(getattr(e, name, None)) for name in CSV_COLUMNS] for e in events)
-        await self._output.write(text.getvalue().encode())
+        return text.getvalue().encode()
 
 
 def _cell(value: object) -> object:

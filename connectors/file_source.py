@@ -8,7 +8,7 @@ import stat
 import time
 import zlib
 from collections.abc import AsyncGenerator, AsyncIterator, Container, Iterator
-from contextlib import aclosing, contextmanager
+from contextlib import ExitStack, aclosing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ import msgspec
 
 from streamkf.connectors.blocking import in_background
 from streamkf.connectors.formats.decoder import Decoder
+from streamkf.connectors.serial import open_device, raw_mode
 from streamkf.connectors.tail import CHUNK, Cursor, NextFile, Tail
 from streamkf.stream import InputError, Journal, Reading, ReadOptions, Source
 
@@ -102,10 +103,12 @@ class PipeSource(_DecodingSource):
         return os.lseek(0, 0, os.SEEK_CUR) / max(os.fstat(0).st_size, 1)
 
     async def _decode(self) -> AsyncGenerator[list[Reading], None]:
-        with _explained(self._device or "standard input"):
+        with _explained(self._device or "standard input"), ExitStack() as resources:
             descriptor = 0
             if device := self._device:
-                descriptor = await in_background(lambda: os.open(device, os.O_RDONLY))
+                descriptor = await in_background(lambda: open_device(device))
+                resources.callback(os.close, descriptor)
+            resources.enter_context(raw_mode(descriptor))
             while True:
                 arrival = in_background(lambda: os.read(descriptor, CHUNK))
                 if self._decoder.is_waiting:
@@ -117,8 +120,6 @@ class PipeSource(_DecodingSource):
                 yield self._decoder.feed(data)
                 if self._has_waited_enough(0) and len(data) < CHUNK // 16:
                     yield self._decoder.settle()
-            if descriptor:
-                os.close(descriptor)
         yield self._decoder.finish()
 
 

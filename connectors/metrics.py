@@ -20,7 +20,11 @@ _COUNTERS = {
     "repeated": "Exact repeats, not filtered",
     "late": "Readings older than the one before",
     "unreadable": "Records that could not be read",
-    "dropped": "Messages and readings that a limit left no room for",
+    "empty": "Readable records that gave no reading",
+    "fields": "Values in readable records, apart from times and keys",
+    "skipped": "Lines and messages that are not data",
+    "redelivered": "Messages that the broker sent twice",
+    "dropped": "Messages that a flood left no room for, and events that a broker refused",
     "jumps": "Jump events",
     "stale": "Stale events",
 }
@@ -35,6 +39,8 @@ class _ReportCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         for name, meaning in _COUNTERS.items():
             yield CounterMetricFamily(f"streamkf_{name}", meaning, getattr(self._report, name))
+        # A gauge: a field's first number turns its earlier blanks into missing readings.
+        yield GaugeMetricFamily("streamkf_ignored", "Fields passed over", self._report.ignored)
         yield GaugeMetricFamily("streamkf_series", "Series seen", self._report.series)
         yield GaugeMetricFamily(
             "streamkf_lag_seconds", "Age of the latest reading when it was delivered", self.lag

@@ -106,6 +106,7 @@ class RadarSource(Source):
             for scan in scans:
                 plots = sky.sweep(radar).tolist()
                 self.report.records += len(plots)
+                self.report.fields += len(plots)
                 now = start + scan * radar.period
                 # A scan with no plot is a missing reading, so that tracks still see it pass.
                 yield [Reading("range,bearing", plot, now) for plot in plots or [None]]

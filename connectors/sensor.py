@@ -69,6 +69,7 @@ class SensorSource(Source):
         async for steps in due_steps(self._next, sensor.count, sensor.rate):
             self._next = steps.stop
             self.report.records += len(steps)
+            self.report.fields += len(steps)
             yield [
                 Reading(
                     "room/temperature",

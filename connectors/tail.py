@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import gzip
 import os
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 import msgspec
 
+from streamkf.connectors.rotation import generation, neighbours, open_log, read_at
 from streamkf.stream.report import Report
 
 CHUNK = 1 << 16
 _FINGERPRINT = 512
-_GZIP = b"\x1f\x8b\x08"
 
 
 class Cursor(msgspec.Struct):
@@ -32,17 +31,6 @@ class NextFile:
     """What `Tail.read` returns between two files."""
 
 
-def _open(path: Path) -> IO[bytes]:
-    with path.open("rb") as file:
-        compressed = file.read(len(_GZIP)) == _GZIP
-    return cast(IO[bytes], gzip.open(path)) if compressed else path.open("rb", buffering=0)
-
-
-def _read_at(file: IO[bytes], offset: int, size: int) -> bytes:
-    file.seek(offset)
-    return file.read(size)
-
-
 def _inode(file: IO[bytes]) -> str:
     return str(os.fstat(file.fileno()).st_ino)
 
@@ -52,13 +40,9 @@ class Tail:
         self._path, self._report = path, report
         self.cursor = cursor or Cursor()
         self._file: IO[bytes] | None = None
-        self._generation = re.compile(
-            rf"(?:{re.escape(path.name)}[._-](\d[\d_.T-]*|old)"
-            rf"|{re.escape(path.stem)}[._-](\d[\d_.T-]*){re.escape(path.suffix)})(?:\.gz)?"
-        )
         if cursor is None:
             with suppress(FileNotFoundError):
-                self._begin(_open(path))
+                self._begin(open_log(path))
 
     def close(self) -> None:
         if self._file:
@@ -88,20 +72,20 @@ class Tail:
     def _begin(self, file: IO[bytes]) -> None:
         self.close()
         self._file = file
-        self.cursor = Cursor(_inode(file), 0, _read_at(file, 0, _FINGERPRINT))
+        self.cursor = Cursor(_inode(file), 0, read_at(file, 0, _FINGERPRINT))
 
     def _holds_cursor(self, file: IO[bytes]) -> bool:
         cursor = self.cursor
         return (
-            _read_at(file, 0, len(cursor.first)) == cursor.first
-            and _read_at(file, cursor.offset - len(cursor.last), len(cursor.last)) == cursor.last
+            read_at(file, 0, len(cursor.first)) == cursor.first
+            and read_at(file, cursor.offset - len(cursor.last), len(cursor.last)) == cursor.last
         )
 
     def _read_on(self) -> bytes | None:
         """None if the file no longer has what was read from it."""
         assert self._file
         cursor = self.cursor
-        data = _read_at(self._file, cursor.offset, CHUNK)
+        data = read_at(self._file, cursor.offset, CHUNK)
         if not isinstance(self._file, gzip.GzipFile) and not self._holds_cursor(self._file):
             return None
         cursor.first += data[
@@ -120,14 +104,14 @@ class Tail:
         if self.cursor.inode:
             for path in self._candidates():
                 with suppress(OSError, EOFError):
-                    self._file = _open(path)
+                    self._file = open_log(path)
                     same = self.cursor.first or _inode(self._file) == self.cursor.inode
                     if same and self._holds_cursor(self._file):
                         self.cursor.inode = _inode(self._file)
                         return self.read()
                 self.close()
         try:
-            file = _open(self._path)
+            file = open_log(self._path)
         except FileNotFoundError:
             return b""
         if self.cursor.offset:
@@ -139,20 +123,11 @@ class Tail:
         return NextFile()
 
     def _candidates(self) -> Iterator[Path]:
-        entries = self._neighbours()
+        entries = neighbours(self._path)
         yield from (path for path, status in entries if str(status.st_ino) == self.cursor.inode)
         yield self._path
         entries.sort(key=lambda entry: -entry[1].st_mtime_ns)
         yield from (path for path, _ in entries if path.name.startswith(self._path.stem))
-
-    def _neighbours(self) -> list[tuple[Path, os.stat_result]]:
-        entries = []
-        with suppress(OSError):
-            for path in self._path.parent.iterdir():
-                with suppress(OSError):
-                    if path.is_file():
-                        entries.append((path, path.stat()))
-        return entries
 
     def _successor(self) -> IO[bytes] | None:
         """The file that was written after this one, once it has something in it."""
@@ -163,9 +138,9 @@ class Tail:
                 return None
         for path in [*self._later_generations(current), self._path]:
             with suppress(FileNotFoundError):
-                file = _open(path)
+                file = open_log(path)
                 is_copy = path != self._path and self.cursor.offset and self._holds_cursor(file)
-                if _read_at(file, 0, 1) and not is_copy:
+                if read_at(file, 0, 1) and not is_copy:
                     return file
                 file.close()
         return None
@@ -174,11 +149,9 @@ class Tail:
         """Logs that were begun and rotated away while this one was still unfinished."""
         generations = []
         own_age: tuple[int, float] = current.st_mtime_ns, float("inf")
-        for path, status in self._neighbours():
-            if found := self._generation.fullmatch(path.name):
-                number = int(re.sub(r"\D", "", found[1] or found[2]) or 0)
-                # Small numbers count back from the present; large ones are dates.
-                age = status.st_mtime_ns, -number if number < 1000 else number
+        for path, status in neighbours(self._path):
+            if (number := generation(self._path, path)) is not None:
+                age = status.st_mtime_ns, number
                 if os.path.samestat(status, current):
                     own_age = age
                 else:

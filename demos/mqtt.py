@@ -4,7 +4,8 @@ import asyncio
 import secrets
 import sys
 
-import aiomqtt
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
 
 import streamkf as sk
 from streamkf.connectors.mqtt.address import parse_address
@@ -12,35 +13,32 @@ from streamkf.connectors.mqtt.address import parse_address
 COUNT = 300
 
 
-async def publish_sensor(broker: str, topic: str, rate: int) -> None:
-    address = parse_address(broker)
-    async with aiomqtt.Client(
-        address.host,
-        address.port,
-        username=address.user,
-        password=address.password,
-        tls_context=address.tls,
-    ) as client:
-        async for batch in sk.open_source(f"sensor:?count={COUNT}&rate={rate}"):
-            for reading in batch:
-                await client.publish(topic, f"{reading.time} temperature={reading.value}", qos=1)
+def connect(broker: str) -> paho.Client:
+    address, client = parse_address(broker), paho.Client(CallbackAPIVersion.VERSION2)
+    if address.user:
+        client.username_pw_set(address.user, address.password)
+    if address.tls:
+        client.tls_set_context(address.tls)
+    client.connect_async(address.host, address.port)
+    client.loop_start()
+    return client
 
 
-async def loop_through(broker: str, rate: int) -> None:
+async def loop_through(broker: str, client: paho.Client, rate: int) -> None:
     server, mark, options = broker.partition("?")
     base = f"streamkf-demo/{secrets.token_hex(2)}"
     source, sink = (f"{server.rstrip('/')}/{base}/{end}{mark}{options}" for end in ("room", "out"))
     pipeline = sk.Pipeline(source, sk.AutoFilter, [sink, "terminal:"])
     subscribed = asyncio.Event()
-    pipeline.report.on_note = lambda note: subscribed.set()
+    pipeline.report.on_note = lambda note: (
+        subscribed.set() if note.startswith("subscribed") else print(note)
+    )
 
     async def sensor() -> None:
         await subscribed.wait()
-        try:
-            await publish_sensor(broker, f"{base}/room", rate)
-        except aiomqtt.MqttError:
-            pipeline.stop()
-            raise
+        async for batch in sk.open_source(f"sensor:?count={COUNT}&rate={rate}"):
+            for reading in batch:
+                client.publish(f"{base}/room", f"{reading.time} temperature={reading.value}", qos=1)
 
     print(f"Readings go to {base}/room, and events to {base}/out/#")
     publisher = asyncio.create_task(sensor())
@@ -52,12 +50,13 @@ async def loop_through(broker: str, rate: int) -> None:
 
 
 def main(broker: str, fast: bool = False) -> None:
+    url = broker if "://" in broker else f"mqtt://{broker}"
+    client = connect(url)
     try:
-        asyncio.run(
-            loop_through(broker if "://" in broker else f"mqtt://{broker}", 0 if fast else 40)
-        )
-    except aiomqtt.MqttError as error:
-        raise sk.OutputError(f"the simulated sensor could not publish: {error}") from None
+        asyncio.run(loop_through(url, client, 0 if fast else 40))
+    finally:
+        client.disconnect()
+        client.loop_stop()
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 
 from streamkf.filters import AutoFilter, Fleet
-from streamkf.filters.fleet import MakeFilter
+from streamkf.filters.pool import MakeFilter
 
 __all__ = ["filter_frame"]
 

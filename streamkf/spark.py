@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import msgspec
 
-from streamkf.filters import AutoFilter, Fleet
-from streamkf.filters.fleet import MakeFilter
+from streamkf.filters import AutoFilter
+from streamkf.filters.pool import MakeFilter
 from streamkf.stream import Event, Reading, Report
 from streamkf.stream.errors import import_extra
-from streamkf.stream.series import Series, SeriesTable
+from streamkf.stream.series import Limits, Series, SeriesTable
 
 __all__ = ["filter_stream"]
 
-_STATE_VERSION = 1
+_STATE_VERSION = 2  # version 1 lacks only fields that have defaults
 
 
 class _Bucket(msgspec.Struct):
@@ -26,19 +27,46 @@ class _Bucket(msgspec.Struct):
     series: dict[str, Series]
 
 
+def _usable(readings: list[Reading], table: SeriesTable) -> Iterator[Reading]:
+    """A row that raised would fail its micro-batch again at every restart, so it is missing."""
+    widths: dict[str, int] = {}
+    for reading in readings:
+        key, value, time = reading.key, reading.value, reading.time
+        length = 0 if value is None else 1 if isinstance(value, float) else len(value)
+        if not widths.get(key):
+            widths[key] = table.width(key) or length
+        if length != widths[key] or not length:
+            value = None
+        yield Reading(key, value, time if time is not None and math.isfinite(time) else None)
+
+
 def _filter_bucket(
     readings: list[Reading], state: bytes | None, make_filter: MakeFilter
 ) -> tuple[list[Event], bytes]:
-    table = SeriesTable(make_filter, Report(), (), max_series=2**62)
+    table = SeriesTable(make_filter, Report(), Limits())
     if state is not None:
         bucket = msgspec.msgpack.decode(state, type=_Bucket)
-        if bucket.version != _STATE_VERSION:
+        if bucket.version > _STATE_VERSION:
             raise ValueError("this checkpoint is from a newer streamkf: upgrade streamkf")
-        table.fleet, table.series = Fleet.from_bytes(bucket.fleet, make_filter), bucket.series
+        table.restore(bucket.fleet, bucket.series)
     events: list[Event] = []
-    table.process(readings, events)
-    return events, msgspec.msgpack.encode(
-        _Bucket(_STATE_VERSION, table.fleet.to_bytes(), table.series)
+    table.process(list(_usable(readings, table)), events)
+    table.settle(table.holding, events)  # this bucket may never be called again
+    return events, msgspec.msgpack.encode(_Bucket(_STATE_VERSION, *table.dump()))
+
+
+def _as_number(column: Any, kind: str) -> Any:
+    """Null for what is no number. A plain cast would raise under Spark's ANSI mode."""
+    text = column.cast(kind.replace("binary", "string"))
+    return text.try_cast("array<double>" if kind.startswith("array") else "double")
+
+
+def _as_seconds(sql: Any, column: Any, kind: str) -> Any:
+    if kind in ("string", "binary"):
+        dated = column.cast("string").try_cast("timestamp").cast("double")
+        return sql.coalesce(_as_number(column, kind), dated)
+    return (column.cast("timestamp") if kind in ("date", "timestamp_ntz") else column).try_cast(
+        "double"
     )
 
 
@@ -55,6 +83,7 @@ def filter_stream(
 
     `event` is the JSON that one process would emit. `value` is a number or an array of numbers,
     and `time` a timestamp or epoch seconds. Within a micro-batch, rows are taken in order of time.
+    A value that is no number, or an array of another length, gives an event with `observed` null.
     `buckets` must stay the same for the life of a checkpoint.
     """
     sql = import_extra("pyspark.sql.functions", "spark")
@@ -62,9 +91,7 @@ def filter_stream(
         raise ValueError("frame must be a streaming DataFrame: for one at rest, use filter_frame")
     if buckets < 1:
         raise ValueError(f"buckets must be at least 1, not {buckets}")
-    is_vector = dict(frame.select(sql.col(value).alias("value")).dtypes)["value"].startswith(
-        "array"
-    )
+    kinds = [kind for _, kind in frame.select(sql.col(value), sql.col(time)).dtypes]
 
     def step(_: Any, chunks: Iterator[Any], state: Any) -> Iterator[Any]:
         import pandas
@@ -82,8 +109,8 @@ def filter_stream(
 
     readings = frame.select(
         sql.coalesce(sql.col(key).cast("string"), sql.lit("")).alias("key"),
-        sql.col(value).cast("array<double>" if is_vector else "double").alias("value"),
-        sql.col(time).cast("double").alias("time"),
+        _as_number(sql.col(value), kinds[0]).alias("value"),
+        _as_seconds(sql, sql.col(time), kinds[1]).alias("time"),
     ).withColumn("bucket", sql.pmod(sql.xxhash64("key"), sql.lit(buckets)))
     return readings.groupBy("bucket").applyInPandasWithState(
         step,

@@ -54,6 +54,32 @@ def own_executors():
 
 
 @pytest.mark.timeout(600)
+def test_a_bad_row_is_a_missing_reading(spark, tmp_path):
+    (tmp_path / "in").mkdir()
+    rows = [
+        {"text": "1.5", "list": None, "time": "1767225600"},
+        {"text": "unavailable", "list": ["1", "x"], "time": "2026-01-01T00:00:01Z"},
+        {"text": "1e160", "list": ["1", "2", "3"], "time": "1767225602"},
+        {"text": "2.5", "list": ["3", "4"], "time": "Infinity"},
+        {"text": "3.5", "list": [], "time": "soon"},
+    ]
+    (tmp_path / "in/rows").write_text("\n".join(json.dumps(row | {"key": "a"}) for row in rows))
+    schema = "key string, text string, list array<string>, time string"
+    frame = spark.readStream.schema(schema).json(str(tmp_path / "in"))
+    assert spark.conf.get("spark.sql.ansi.enabled") == "true"
+    for value, expected in {
+        "text": [1.5, None, None, 2.5, 3.5],
+        "list": [None, [1, None], None, [3, 4], None],
+    }.items():
+        writer = filter_stream(frame, value=value, buckets=1).writeStream.format("memory")
+        query = writer.queryName(value).trigger(availableNow=True).start()
+        query.awaitTermination()
+        events = [json.loads(row.event) for row in spark.table(value).orderBy("index").collect()]
+        assert [event["observed"] for event in events] == expected
+        assert [event["time"] for event in events[1:4]] == [1767225601, 1767225602, None]
+
+
+@pytest.mark.timeout(600)
 def test_a_killed_executor_and_a_restart_change_no_event(spark, tmp_path):
     rng, inbox = np.random.default_rng(0), tmp_path / "in"
     inbox.mkdir()

@@ -13,15 +13,22 @@ from support.command import parse, started, streamkf
 from support.filters import FUNCTIONS
 
 
-@pytest.fixture(
-    params=sorted(Path(__file__).with_name("frozen").glob("*.zip")), ids=lambda p: p.stem
-)
+def having(name):
+    """Runs a test on each archive that has this sample."""
+    archives = sorted(Path(__file__).with_name("frozen").glob("*.zip"))
+    chosen = [path for path in archives if zipfile.Path(path, name).exists()]
+    assert chosen
+    return pytest.mark.parametrize("samples", chosen, indirect=True, ids=lambda path: path.stem)
+
+
+@pytest.fixture
 def samples(request, tmp_path):
     with zipfile.ZipFile(request.param) as archive:
         archive.extractall(tmp_path)
     return tmp_path
 
 
+@having("fleet.bin")
 def test_filters(samples):
     paths = list(samples.glob("filters/*.bin"))
     assert len(paths) > 20
@@ -38,6 +45,7 @@ def test_filters(samples):
         )
 
 
+@having("models/arma.toml")
 def test_models(samples):
     models = {path.stem: sk.load_model(path) for path in samples.glob("models/*.toml")}
     assert len(models) == 9
@@ -45,16 +53,29 @@ def test_models(samples):
     assert all(len(model.simulate(3, 0)[1]) == 3 for model in models.values())
 
 
+@having("fleet.bin")
 def test_collections(samples):
     fleet = sk.Fleet.from_bytes((samples / "fleet.bin").read_bytes(), sk.AutoFilter)
     assert (fleet["a"].count, fleet.update("b", None).mean) == (20, 5)
     tracker = sk.MultiTargetTracker.from_bytes((samples / "targets.bin").read_bytes())
     assert [target.id for target in tracker.update([[13_000, 10]], 40)] == [1]
+
+
+@having("spark.bin")
+def test_spark_state(samples):
     readings = [sk.Reading("a", 1.0, 1.0), sk.Reading("a", 3.0, 2.0)]
     events, _ = _filter_bucket(readings, (samples / "spark.bin").read_bytes(), sk.AutoFilter)
     assert [(event.index, event.mean) for event in events] == [(1, 2)]
 
 
+@having("long.state")
+def test_landmarks(samples):
+    rows = "".join(f"{n},{n * n % 17}\n" for n in range(1200))
+    done = streamkf("run", "-", "--state", samples / "long.state", stdin=f"time,v\n{rows}".encode())
+    assert not done.stdout and "1,200 repeated" in done.stderr
+
+
+@having("file.state")
 def test_state_files(samples, broker):
     with (samples / "log.csv").open("a") as log:
         log.write("20;1,25;x\n")

@@ -30,6 +30,7 @@ _SAMPLE_LINES = 48
 _SAMPLE_CHARACTERS = 200_000
 _BLOCK_LINES = 256
 _MOST_LINES_WITHOUT_DATA = 10_000
+_MOST_BARREN = 2 << 20  # characters in a row with no record, beyond two of the longest
 _WAIT_FOR_DECIMAL_MARK = 1000  # records
 _WAIT_FOR_DATE_ORDER = 200_000
 _BLANK = re.compile(r'[\s,;|"\x1a]*$')
@@ -59,6 +60,7 @@ class Decoder:
         self._state = _State(self._new_lines())
         self._readings: list[Reading] = []
         self._resumed = self._cut_off = False
+        self._barren = 0
         self.failure: InputError | None = None
         if options.delimiter is not None and (
             len(options.delimiter) != 1 or options.delimiter in '"\r\n'
@@ -121,8 +123,7 @@ class Decoder:
             self._settle(final=True)
         else:
             self._end_file()
-        self._reader.advise()
-        self._reader.interpreter.require_named_fields()
+        self._reader.finish()
         if not self._reader.extractor.series and not self._resumed:
             raise self._no_readings()
 
@@ -142,13 +143,36 @@ class Decoder:
 
     def _take_lines(self, lines: list[str], last: bool = False) -> None:
         self._cut_off = last and bool(lines)
-        for start in range(0, len(lines), _BLOCK_LINES):
-            block = lines[start : start + _BLOCK_LINES]
-            if len(block) > 8 and self._read_block(block):
-                continue
-            for line in block:
+        state, before = self._state, self._records_found()
+        if (isinstance(state.layout, Table) and state.layout.open_row) or any(lines):
+            for start in range(0, len(lines), _BLOCK_LINES):
+                self._take_block(lines[start : start + _BLOCK_LINES])
+        else:
+            state.line += len(lines)
+        in_document = isinstance(state.layout, JsonLines) and state.layout.depth
+        if self._records_found() > before or (in_document and any(map(str.strip, lines))):
+            self._barren = 0
+        else:
+            self._watch_barren(len(lines) + sum(map(len, lines)))
+
+    def _records_found(self) -> int:
+        return self._report.records + len(self._state.held)
+
+    def _take_block(self, lines: list[str]) -> None:
+        if not (len(lines) > 8 and self._read_block(lines)):
+            for line in lines:
                 self._state.line += 1
                 self._take_line(self._state.line, line)
+
+    def _watch_barren(self, characters: int) -> None:
+        """Blank lines and comments without end, which a small gzip can hold."""
+        self._barren += characters
+        if self._barren <= _MOST_BARREN + 2 * self._options.max_record_bytes:
+            return
+        cause = f"over {self._barren >> 20} MiB up to line {self._state.line:,} hold no record"
+        if not (self._reader.live or self._reader.extractor.series or self._resumed):
+            raise InputError(f"the input has no usable reading: {cause}")
+        self._report.note(f"warning: {cause}", once="barren")
 
     def _read_block(self, lines: list[str]) -> bool:
         state, reader = self._state, self._reader
@@ -162,7 +186,10 @@ class Decoder:
         if readings is None:
             return False
         self._readings += readings
+        unchosen = len(lines) * plan.unchosen(state.layout.columns)
         self._report.records += len(lines)
+        self._report.fields += len(readings) + unchosen
+        self._report.ignored += unchosen
         state.line += len(lines)
         return True
 
@@ -238,7 +265,8 @@ class Decoder:
         if records is None:
             self._report.skipped += 1
             return
-        self._report.records += 1
+        if not records:
+            self._reader.count_empty()
         for record in records:
             record.line = number
             self._accept(record)
@@ -271,7 +299,6 @@ class Decoder:
         return True
 
     def _unreadable(self, number: int, problem: Unreadable, text: str = "") -> None:
-        self._report.records += 1
         # An input that breaks a limit from its start may be endless, so it is refused at once.
         if isinstance(problem, OverLimit) and not (self._reader.extractor.series or self._resumed):
             raise InputError(f"line {number} cannot be read: {problem}")
@@ -300,7 +327,6 @@ class Decoder:
         except Ambiguous as doubt:
             return doubt
         except Unreadable as problem:
-            self._report.records -= 1
             self._unreadable(record.line, problem)
         return None
 

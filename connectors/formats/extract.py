@@ -8,12 +8,14 @@ import msgspec
 
 from streamkf.connectors.formats import units
 from streamkf.connectors.formats.interpret import Row
+from streamkf.connectors.formats.problems import OverLimit, excerpt
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
 from streamkf.stream.series import check_room
 
 _TIMES_KEPT = 1000  # of the missing readings that precede a field's first number
 _ALL_TIMES_KEPT = 100_000
+_LONG_KEY, _LONGEST_KEY = 1000, 65_535  # characters; the longest is that of an MQTT topic
 
 
 class Waiting(msgspec.Struct, array_like=True):
@@ -36,19 +38,60 @@ class Extractor:
         self.memory = Memory()
         self.series: set[str] = set()
         self.fields: set[str] = set()
-        self.stored_series: Container[str] = ()
+        self._stored_series: Container[str] = ()
+        self._waited_before: dict[str, int] = {}  # in an earlier run, which counted them
+
+    def restore(self, memory: Memory, series: Container[str]) -> None:
+        self.memory, self._stored_series = memory, series
+        self._waited_before = {key: waiting.count for key, waiting in memory.waiting.items()}
+
+    def without_numbers(self) -> list[str]:
+        """The fields of this run that are no series."""
+        waiting = self.memory.waiting
+        return [key for key in waiting if waiting[key].count > self._waited_before.get(key, 0)]
 
     def extract(self, row: Row, readings: list[Reading]) -> None:
+        """A row that is refused gives nothing, and is not counted."""
         if self._options.joint:
             self._extract_joint(row, readings)
-            return
-        for field, value, unit in row.values:
-            key = f"{row.prefix}/{field}" if row.prefix and field else row.prefix or field
+        else:
+            self._extract_each(row, readings)
+        self._report.fields += row.unchosen
+        self._report.ignored += row.unchosen
+
+    def _extract_each(self, row: Row, readings: list[Reading]) -> None:
+        prefix = row.prefix
+        keys = [
+            f"{prefix}/{field}" if prefix and field else prefix or field for field, *_ in row.values
+        ]
+        if not self.series.issuperset(keys):
+            self._check_new(
+                {key: cell[1] is not None for key, cell in zip(keys, row.values, strict=True)}
+            )
+        self._report.fields += len(keys)
+        for key, (field, value, unit) in zip(keys, row.values, strict=True):
             if unit and value is not None:
                 value = self._in_first_unit(key, value, unit)
             if key in self.series or self._becomes_series(key, value, row.time, readings):
                 readings.append(Reading(key, value, row.time))
                 self.fields.add(field)
+            else:
+                self._report.ignored += 1
+
+    def _check_new(self, has_number: dict[str, bool]) -> None:
+        longest = max(has_number, key=len)
+        if len(longest) > _LONGEST_KEY:
+            raise OverLimit(
+                f"it names a series by more than {_LONGEST_KEY:,} characters: check --key"
+            )
+        if len(longest) > _LONG_KEY:
+            self._report.note(
+                f"warning: the series {excerpt(longest)} has a name of over {_LONG_KEY:,} "
+                "characters: check --key",
+                once="long key",
+            )
+        if new := sum(numeric and key not in self.series for key, numeric in has_number.items()):
+            check_room(len(self.series) + new - 1, self._options.max_series)
 
     def _extract_joint(self, row: Row, readings: list[Reading]) -> None:
         values = {
@@ -60,26 +103,28 @@ class Extractor:
         numeric = tuple(field for field, value in values.items() if value is not None)
         fields = self.memory.joint_fields.get(row.prefix)
         if fields is None and numeric:
-            check_room(len(self.series), self._options.max_series)
+            self._check_new({f"{row.prefix}/": True})
             fields = self.memory.joint_fields[row.prefix] = tuple(self._options.fields) or numeric
-        if fields is None or not values:
-            return
         if self._options.fields:
             values = {field.casefold(): value for field, value in values.items()}
-            vector = [values.get(field.strip().casefold()) for field in fields]
-        else:
-            vector = [values.get(field) for field in fields]
-            for field in numeric if numeric != fields else ():
-                if field not in fields:
-                    self._report.note(
-                        f"warning: {field} had no number in the first record, so --joint leaves "
-                        "it out: name every field with --field",
-                        once=("joint", field),
-                    )
+        names = [f.strip().casefold() if self._options.fields else f for f in fields or ()]
+        left_out = len(row.values) - len(values.keys() & names)
+        self._report.fields += left_out
+        self._report.ignored += left_out
+        if fields is None or not values:
+            return
+        for field in () if self._options.fields or numeric == fields else numeric:
+            if field not in fields:
+                self._report.note(
+                    f"warning: {field} had no number in the first record, so --joint leaves "
+                    "it out: name every field with --field",
+                    once=("joint", field),
+                )
         key = "/".join(filter(None, [row.prefix, ",".join(fields)]))
         self.series.add(key)
         self.fields.update(fields)
-        readings.append(Reading(key, vector, row.time, fields))
+        self._report.fields += 1
+        readings.append(Reading(key, list(map(values.get, names)), row.time, fields))
 
     def _in_first_unit(self, key: str, value: float, unit: str) -> float | None:
         first = self.memory.units.setdefault(key, unit)
@@ -96,7 +141,7 @@ class Extractor:
     ) -> bool:
         memory = self.memory
         if value is None and key not in memory.waiting:
-            if key in self.stored_series:
+            if key in self._stored_series:
                 self.series.add(key)
                 return True
             if len(memory.waiting) >= self._options.max_series:
@@ -108,9 +153,11 @@ class Extractor:
                 waiting.times.append(time)
                 memory.times_kept += 1
             return False
-        check_room(len(self.series), self._options.max_series)
         self.series.add(key)
         if early := memory.waiting.pop(key, None):
+            earlier_runs = self._waited_before.pop(key, 0)
+            self._report.fields += earlier_runs
+            self._report.ignored -= early.count - earlier_runs
             memory.times_kept -= len(early.times)
             readings += [Reading(key, None, moment) for moment in early.times]
             readings += [Reading(key, None)] * (early.count - len(early.times))

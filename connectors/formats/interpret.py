@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -32,6 +32,11 @@ class Plan(msgspec.Struct):
     fields: list[tuple[str, str]]  # as written, and as named in a series
     counts_days: bool = False  # the time is a spreadsheet's day number
 
+    def unchosen(self, available: Collection[str]) -> int:
+        if len(available) == len(self.fields):
+            return 0
+        return len({*available}.difference(self.time, self.keys, dict(self.fields)))
+
 
 class Row(NamedTuple):
     """An interpreted record. A value is (field, number or None, unit)."""
@@ -39,6 +44,7 @@ class Row(NamedTuple):
     prefix: str
     time: float | None
     values: list[tuple[str, float | None, str]]
+    unchosen: int  # fields that are none of these
 
 
 class Conventions(msgspec.Struct):
@@ -173,7 +179,7 @@ class Interpreter:
         """Whatever it raises, it has first learned all that it can from the record."""
         plan, numbers = self.plan(record), self.conventions.numbers
         if not plan.fields:
-            return Row("", None, [])
+            return Row("", None, [], plan.unchosen(record.values))
         cells = [(name, self._cell(record, written)) for written, name in plan.fields]
         keys = [key_text(value) for name in plan.keys if (value := record.get(name)) is not None]
         prefix = "/".join(filter(None, keys)) or names.clean(record.topic or "")
@@ -185,7 +191,7 @@ class Interpreter:
                 number = None
             unit = cell.unit if isinstance(cell, Numeral) else ""
             values.append(("" if record.bare and record.topic else name, number, unit))
-        return Row(prefix, time, values)
+        return Row(prefix, time, values, plan.unchosen(record.values))
 
     def learn_from(self, record: Record) -> None:
         """Look ahead at a record that will be interpreted later."""

@@ -64,7 +64,7 @@ class JsonRecords:
         values: dict[str, Any] = {}
         lists: list[tuple[str, list[Any], int]] = []
         self._flatten(node, path, values, lists, depth)
-        yield Record(values, "json", labels=outer)
+        yield Record(values, "json", labels=outer, wraps_items=any(items for _, items, _ in lists))
         context = outer | values if lists else outer
         for list_path, items, list_depth in lists:
             for item in items:
@@ -123,10 +123,10 @@ def _senml(pack: list[dict[str, Any]], arrival: float | None) -> Iterator[Record
     for item in pack:
         base |= {name: item[name] for name in ("bn", "bt", "bv", "bs") if name in item}
         field = "v" if "v" in item else "s"
-        if field not in item:
+        if _SENML_VALUES.isdisjoint(item):
             continue
         try:
-            value = item[field]
+            value = item.get(field)
             if isinstance(value, int | float):
                 value += base.get("b" + field, 0)
             time = float(base.get("bt", 0) + item.get("t", 0))

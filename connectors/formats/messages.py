@@ -5,7 +5,6 @@ from __future__ import annotations
 from streamkf.connectors.formats.lines import Lines
 from streamkf.connectors.formats.problems import OverLimit, Unreadable
 from streamkf.connectors.formats.reader import RecordReader
-from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.text_lines import parse_payload
 from streamkf.stream.errors import InputError
 from streamkf.stream.readings import Reading
@@ -19,25 +18,29 @@ def read_message(
     reader: RecordReader, topic: str, payload: bytes | None, arrival: float, readings: list[Reading]
 ) -> None:
     """A payload of None is one that was too large to keep."""
-    reader.report.records += 1
-    text = ""
-    try:
-        if payload is None:
-            raise too_large(reader.options.max_record_bytes)
-        encoding = reader.options.encoding
-        text = payload.decode(encoding, "replace") if encoding else Lines().text(payload)
-        for record in _records(reader, topic, text, arrival):
+    place = f"a message on {topic}"
+    if payload is None:
+        reader.unreadable(place, too_large(reader.options.max_record_bytes))
+        return
+    encoding = reader.options.encoding
+    for text in _parts(payload.decode(encoding, "replace") if encoding else Lines().text(payload)):
+        try:
+            records = parse_payload(topic, text, reader.documents, arrival)
+        except Unreadable as problem:
+            reader.unreadable(place, problem, text)
+            continue
+        if not records:
+            reader.count_empty()
+        for record in records:
             record.time = arrival if record.time is None else record.time
-            reader.read(record, readings)
-    except (Unreadable, InputError) as problem:
-        reader.unreadable(f"a message on {topic}", Unreadable(str(problem)), text)
+            try:
+                reader.read(record, readings)
+            except (Unreadable, InputError) as problem:
+                reader.unreadable(place, Unreadable(str(problem)), text)
 
 
-def _records(reader: RecordReader, topic: str, text: str, arrival: float) -> list[Record]:
+def _parts(text: str) -> list[str]:
+    """A message may hold a record on each line, and one that is bad must not cost the others."""
     lines = text.strip().split("\n")
     one_record_a_line = not lines[0].startswith(("{", "[")) or lines[0].rstrip().endswith("}")
-    return [
-        record
-        for part in (filter(str.strip, lines) if len(lines) > 1 and one_record_a_line else [text])
-        for record in parse_payload(topic, part, reader.documents, arrival)
-    ]
+    return list(filter(str.strip, lines)) if len(lines) > 1 and one_record_a_line else [text]

@@ -16,6 +16,7 @@ from streamkf.stream.report import Report
 
 _SHOWN = 5
 _HINT_AFTER = (20, 200, WATCHED_RECORDS)
+_FEW_BEGINNINGS, _MANY_BEGINNINGS = 20, 5000  # the least to question at the end, and on the way
 
 
 class RecordReader:
@@ -29,6 +30,10 @@ class RecordReader:
         self.first_problem: str | None = None
         self.time_fields: list[str] | None = None
         self._hint = KeyHint()
+        self._beginnings = 0  # records that began a series
+        self._named: set[str] = set()  # fields with no number, of which the user has been told
+        self._named_among = self._reminders = 0
+        self._next_reminder = _HINT_AFTER[0]
 
     @property
     def is_watching(self) -> bool:
@@ -38,7 +43,9 @@ class RecordReader:
     def read(self, record: Record, readings: list[Reading], may_wait: bool = False) -> None:
         numbers = self.interpreter.conventions.numbers
         row = self.interpreter.interpret(record, may_wait)
+        known, start = len(self.extractor.series), len(readings)
         self.extractor.extract(row, readings)
+        self._count(record, len(readings) > start, len(self.extractor.series) > known)
         if numbers.assumed_from and numbers.likely_marks != ".":
             self.report.note(
                 f"{numbers.assumed_from} is read with {numbers.mark!r} as its decimal mark; "
@@ -54,6 +61,49 @@ class RecordReader:
             if self._hint.records in _HINT_AFTER:
                 self.advise()
 
+    def _count(self, record: Record, gave_reading: bool, began_series: bool) -> None:
+        report = self.report
+        if record.wraps_items and not gave_reading:
+            return
+        report.records += 1
+        report.empty += not gave_reading
+        self._beginnings += began_series
+        if began_series and self._beginnings == _MANY_BEGINNINGS:
+            self._question_key()
+        # A live run has no end at which to say this.
+        if self.live and (not gave_reading or report.ignored >= self._next_reminder):
+            self._name_passed_over()
+
+    def _question_key(self) -> None:
+        used = self.report.records - self.report.unreadable - self.report.empty
+        if self._beginnings >= max(_FEW_BEGINNINGS, 0.9 * used):
+            self.report.note(
+                f"warning: {self._beginnings:,} of {used:,} records each began a new series. "
+                "Unless there are that many devices, check --key",
+                once="many keys",
+            )
+
+    def _name_passed_over(self) -> None:
+        self._next_reminder = max(10 * self.report.ignored, self._next_reminder)
+        if self._reminders >= _SHOWN or len(self.extractor.memory.waiting) == self._named_among:
+            return
+        self._named_among = len(self.extractor.memory.waiting)
+        if keys := [key for key in self.extractor.without_numbers() if key not in self._named]:
+            self._named.update(keys)
+            self._reminders += 1
+            more = f" and {len(keys) - _SHOWN:,} more" * (len(keys) > _SHOWN)
+            self.report.note(
+                f"note: no number {'yet ' * self.live}in {', '.join(map(excerpt, keys[:_SHOWN]))}"
+                f"{more}: passed over"
+            )
+
+    def finish(self) -> None:
+        self.advise()
+        self.interpreter.require_named_fields()
+        self._question_key()
+        if self.extractor.series:
+            self._name_passed_over()
+
     def advise(self) -> None:
         if advice := self._hint.advice(self.extractor.fields):
             self.report.note(f"note: {advice}", once="key")
@@ -63,10 +113,16 @@ class RecordReader:
             except InputError as error:
                 self.report.note(f"warning: so far {error}", once="named fields")
 
+    def count_empty(self) -> None:
+        """For a document with no record in it."""
+        self.report.records += 1
+        self.report.empty += 1
+
     def unreadable(self, place: str, problem: Unreadable, text: str = "") -> None:
         message = f"{place} is unreadable: {problem}" + (f": {excerpt(text)}" if text else "")
         if self.options.strict:
             raise InputError(f"{message} (without --strict it would be counted and skipped)")
+        self.report.records += 1
         self.report.unreadable += 1
         self.first_problem = self.first_problem or message
         # After the first few, a long run still gets a reminder at every power of ten.
@@ -83,7 +139,7 @@ class RecordReader:
         if self.options.dayfirst is not None:
             conventions.times.dayfirst = self.options.dayfirst
         self.interpreter.conventions = conventions
-        self.extractor.memory, self.extractor.stored_series = memory, series
+        self.extractor.restore(memory, series)
 
     def detected(self) -> dict[str, str]:
         conventions = self.interpreter.conventions

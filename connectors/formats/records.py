@@ -17,6 +17,7 @@ class Record(msgspec.Struct, gc=False):
     labels: dict[str, Any] = {}  # may be the key or the time, but never a series
     time: float | None = None  # to use if no field holds one
     line: int = 0
+    wraps_items: bool = False  # the records of its lists follow, so it need not give a reading
 
     def get(self, name: str) -> Any:
         return self.values[name] if name in self.values else self.labels.get(name)

@@ -151,7 +151,7 @@ def parse_payload(
         records = [Record({"value": payload}, "text", bare=True)]
     elif len(cells) > 1 and all(scan(cell) or is_missing_word(cell) for cell in cells):
         records = [Record({f"column{n}": cell for n, cell in enumerate(cells, 1)}, "text")]
-    elif payload[0].isalnum() and (found := parse_line(payload, documents, arrival, topics=False)):
+    elif found := parse_line(payload, documents, arrival, topics=False):
         records = found[1]
     else:
         records = [Record({"value": None}, "text", bare=True)]

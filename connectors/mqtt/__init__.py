@@ -1,1 +1,1 @@
-"""MQTT, on aiomqtt: a source that loses nothing, and a sink."""
+"""MQTT, on paho: a source that loses nothing, and a sink."""

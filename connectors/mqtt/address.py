@@ -24,7 +24,7 @@ _URL = re.compile(
 
 class MqttOptions(msgspec.Struct, frozen=True):
     topic: list[str] = []  # further subscriptions
-    client_id: str | None = None
+    client_id: Annotated[str, msgspec.Meta(max_length=16_000)] | None = None
     keepalive: Annotated[int, msgspec.Meta(ge=1, le=65_535)] = 30
     protocol: Literal["5", "3.1.1"] | None = None
     cafile: str | None = None
@@ -47,6 +47,13 @@ class Address:
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
+
+    @property
+    def claim(self) -> str | None:
+        """A broker ends a connection when another comes with its id."""
+        host = "localhost" if self.host in ("127.0.0.1", "::1") else self.host.lower()
+        client_id = self.options.client_id
+        return client_id and f"client_id={client_id} at {host}:{self.port}"
 
 
 def parse_address(url: str) -> Address:

@@ -1,214 +1,292 @@
-"""One connection to a broker, and the loop that keeps one up.
-
-This is the only module that reaches into aiomqtt's paho client. aiomqtt 2 acknowledges a message
-on arrival, hides whether the session survived, and does work for each publish that grows with the
-number in flight.
-"""
+"""One connection to a broker: a paho client, driven by the event loop through its public hooks."""
 
 from __future__ import annotations
 
 import asyncio
-import logging
-import random
 import socket
-from collections.abc import Awaitable, Callable
+import ssl
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import aiomqtt
-from paho.mqtt.client import MQTTMessage
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
+from streamkf.connectors.blocking import in_background
 from streamkf.connectors.mqtt.address import Address
-from streamkf.stream import Report, StreamError
 
 WINDOW = 1000  # unacknowledged messages, in either direction
+CLOSED, NO_ANSWER = "it closed the connection", "it does not answer"
 _ANSWER_SECONDS = 4
-_BACK_OFF_SECONDS = (0.2, 15.0)
-_QUIET = logging.Logger("streamkf.mqtt", logging.CRITICAL + 1)
+_TIMER_SECONDS = 0.25
+
+
+class LinkError(Exception):
+    """`reason` is what the broker gave as one, if it did."""
+
+    def __init__(self, cause: str, reason: str | None = None) -> None:
+        super().__init__(cause)
+        self.reason = reason
 
 
 @dataclass(frozen=True)
 class Session:
     client_id: str
     expiry_seconds: int = 0
-    will: aiomqtt.Will | None = None
-    on_message: Callable[[Link, MQTTMessage], None] | None = None
+    ends_with_run: bool = False  # no later run will know the id
+    will: tuple[str, bytes] | None = None
+    on_message: Callable[[Link, paho.MQTTMessage], None] | None = None
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the client asks for. A broker may refuse a connection for any of them."""
+
+    version5: bool = True
+    qos: int = 1
+    retain: bool = True
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What the broker allows: MQTT 5.0, section 3.2.2.3. Under 3.1.1 it cannot say."""
+
+    window: int = WINDOW
+    packet_bytes: int = 2**28
+    qos: int = 1
+    retain: bool = True
+    subscription_ids: bool = False
+    session_seconds: int | None = None
+
+    @classmethod
+    def read(cls, connack: Properties | None, terms: Terms) -> Limits:
+        return cls(
+            min(getattr(connack, "ReceiveMaximum", WINDOW), WINDOW),
+            getattr(connack, "MaximumPacketSize", cls.packet_bytes),
+            min(getattr(connack, "MaximumQoS", 1), terms.qos),
+            terms.retain and bool(getattr(connack, "RetainAvailable", 1)),
+            terms.version5 and bool(getattr(connack, "SubscriptionIdentifierAvailable", 1)),
+            getattr(connack, "SessionExpiryInterval", None),
+        )
+
+
+def _properties(packet: int, **values: int) -> Properties:
+    properties = Properties(packet)  # type: ignore[no-untyped-call]
+    for name, value in values.items():
+        setattr(properties, name, value)
+    return properties
+
+
+def _described(reason: ReasonCode, properties: Properties | None) -> str:
+    detail = getattr(properties, "ReasonString", None)
+    return f"{reason}: {detail}" if detail else str(reason)
 
 
 class Link:
-    def __init__(self, address: Address, session: Session, version5: bool) -> None:
-        self.version5, self.resumed, self.is_up = version5, False, False
-        self.refusal: str | None = None
+    def __init__(self, address: Address, session: Session, terms: Terms) -> None:
+        self.version5, self.resumed, self.is_up = terms.version5, False, False
+        # Under 3.1.1 a session never expires, so one that nobody will resume must not be begun.
+        self.keeps_session = session.expiry_seconds > 0 and (
+            terms.version5 or not session.ends_with_run
+        )
+        self.limits = Limits()
         self.on_published: Callable[[int, str | None], None] = lambda number, refusal: None
-        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
-        properties.SessionExpiryInterval, properties.ReceiveMaximum = session.expiry_seconds, WINDOW
-        keep = session.expiry_seconds > 0
-        per_version: dict[str, Any] = (
-            {
-                "protocol": aiomqtt.ProtocolVersion.V5,
-                "clean_start": not keep,
-                "properties": properties,
-            }
-            if version5
-            else {"clean_session": not keep}
+        self._address, self._session, self._terms = address, session, terms
+        self._loop = asyncio.get_running_loop()
+        self._ended: asyncio.Future[LinkError] = self._loop.create_future()
+        self._answer: asyncio.Future[Any] = self._loop.create_future()
+        self._timer: asyncio.TimerHandle | None = None
+        self._client = self._new_client()
+
+    def _new_client(self) -> paho.Client:
+        address, session, terms = self._address, self._session, self._terms
+        client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            session.client_id,
+            clean_session=None if terms.version5 else not self.keeps_session,
+            protocol=paho.MQTTv5 if terms.version5 else paho.MQTTv311,
+            reconnect_on_failure=False,
+            manual_ack=True,
         )
-        self.client = aiomqtt.Client(
-            address.host,
-            address.port,
-            username=address.user,
-            password=address.password,
-            identifier=session.client_id,
-            will=session.will,
-            tls_context=address.tls,
-            # paho looks at its timers once a second, which would stretch each keep-alive.
-            keepalive=max(address.options.keepalive - 1, 1),
-            timeout=_ANSWER_SECONDS,
-            logger=_QUIET,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            max_inflight_messages=WINDOW,
-            **per_version,
+        client.connect_timeout = _ANSWER_SECONDS
+        client.max_inflight_messages = 0  # the sink keeps its own window
+        if address.user is not None:
+            client.username_pw_set(address.user, address.password)
+        if address.tls:
+            client.tls_set_context(address.tls)
+        if session.will:
+            client.will_set(*session.will, qos=terms.qos, retain=terms.retain)
+        return client
+
+    async def open(self) -> None:
+        address, session, client = self._address, self._session, self._client
+        version5: dict[str, Any] = {
+            "clean_start": not self.keeps_session,
+            "properties": _properties(
+                PacketTypes.CONNECT,
+                SessionExpiryInterval=session.expiry_seconds,
+                ReceiveMaximum=WINDOW,
+            ),
+        }
+        try:
+            await in_background(
+                lambda: client.connect(
+                    address.host,
+                    address.port,
+                    address.options.keepalive,
+                    **(version5 if self.version5 else {}),
+                )
+            )
+        except (OSError, UnicodeError) as error:
+            raise LinkError(str(error)) from None
+        self._attach()
+        await self._answered()
+
+    def _attach(self) -> None:
+        """Only now, so that no callback comes from the thread that connected."""
+        client: Any = self._client
+        loop = self._loop
+        connection = client.socket()
+        if connection is None:
+            raise LinkError(CLOSED)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.on_socket_register_write = lambda *_: loop.add_writer(connection, self._write)
+        client.on_socket_unregister_write = lambda *_: loop.remove_writer(connection)
+        client.on_socket_close = lambda *_: loop.remove_reader(connection)
+        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
+        client.on_subscribe = client.on_unsubscribe = lambda _, data, number, reasons, more: (
+            self._give_answer(reasons)
         )
-        self.window = WINDOW
-        self._paho = self.client._client
-        self._hook(session)
-
-    def _hook(self, session: Session) -> None:
-        paho, client = self._paho, self.client
-
-        def on_connect(_: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
-            self.resumed, self.is_up = flags.session_present, not reason.is_failure
-            self.refusal = str(reason) if reason.is_failure else None
-            self.window = min(getattr(properties, "ReceiveMaximum", WINDOW), WINDOW)
-            client._on_connect(paho, data, flags, reason, properties)
-
-        def on_disconnect(_: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
-            if not client._connected.done():  # aiomqtt would wait for its timeout
-                client._connected.set_exception(aiomqtt.MqttError("it closed the connection"))
-            self.is_up = False
-            client._on_disconnect(paho, data, flags, reason, properties)
-
-        paho.disable_logger()
-        paho.manual_ack_set(True)
-        paho.on_connect, paho.on_disconnect = on_connect, on_disconnect
-        paho.on_publish = lambda _, data, number, reason, properties: self.on_published(
-            number, str(reason) if reason.is_failure else None
+        client.on_publish = lambda _, data, number, reason, properties: self.on_published(
+            number, _described(reason, properties) if reason.is_failure else None
         )
-        if receive := session.on_message:
-            paho.on_message = lambda _, data, message: receive(self, message)
+        if receive := self._session.on_message:
+            client.on_message = lambda _, data, message: receive(self, message)
+        loop.add_reader(connection, self._read)
+        self._tick()
+
+    def _read(self) -> None:
+        self._guarded(self._client.loop_read)
+        # One TLS record may hold many packets, and the selector sees only the first.
+        connection = self._client.socket()
+        if isinstance(connection, ssl.SSLSocket) and connection.pending():
+            self._loop.call_soon(self._read)
+
+    def _write(self) -> None:
+        self._guarded(self._client.loop_write)
+
+    def _tick(self) -> None:
+        self._guarded(self._client.loop_misc)
+        if not self._ended.done():
+            self._timer = self._loop.call_later(_TIMER_SECONDS, self._tick)
+
+    def _guarded(self, action: Callable[[], object]) -> None:
+        """The event loop would only log an error, and the link would hang."""
+        try:
+            action()
+        except Exception as error:
+            self._end(LinkError(f"it sent what cannot be read: {error!r}"))
+
+    def _on_connect(
+        self, client: Any, data: Any, flags: Any, reason: ReasonCode, properties: Any
+    ) -> None:
+        if reason.is_failure:
+            self._end(LinkError(_described(reason, properties), str(reason)))
+            return
+        self.resumed, self.is_up = flags.session_present, True
+        self.limits = Limits.read(properties, self._terms)
+        self._give_answer(None)
+
+    def _on_disconnect(
+        self, client: Any, data: Any, flags: Any, reason: ReasonCode, properties: Any
+    ) -> None:
+        if flags.is_disconnect_packet_from_server:
+            self._end(LinkError(_described(reason, properties), str(reason)))
+        else:
+            self._end(LinkError(NO_ANSWER if reason == "Keep alive timeout" else CLOSED))
+
+    def _end(self, error: LinkError) -> None:
+        self.is_up = False
+        if not self._ended.done():
+            self._ended.set_result(error)
+
+    def _give_answer(self, answer: object) -> None:
+        if not self._answer.done():
+            self._answer.set_result(answer)
+
+    async def _answered(self, seconds: float = _ANSWER_SECONDS) -> Any:
+        waits = [self._answer, self._ended]
+        await asyncio.wait(waits, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+        answer, self._answer = self._answer, self._loop.create_future()
+        if answer.done():
+            return answer.result()
+        raise self._ended.result() if self._ended.done() else LinkError(NO_ANSWER)
+
+    async def subscribe(self, topic: str, number: int | None) -> ReasonCode:
+        """The answer is a refusal or the QoS granted. `number` comes back with each message."""
+        if self.version5:
+            self._client.subscribe(
+                topic,
+                options=SubscribeOptions(1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB),
+                properties=_properties(PacketTypes.SUBSCRIBE, SubscriptionIdentifier=number)
+                if number
+                else None,
+            )
+        else:
+            self._client.subscribe(topic, qos=1)
+        answers: list[ReasonCode] = await self._answered(self._patience)
+        return answers[0]
+
+    async def unsubscribe(self, topics: list[str]) -> None:
+        self._client.unsubscribe(topics)
+        await self._answered(self._patience)
+
+    @property
+    def _patience(self) -> float:
+        """An answer may have to queue behind a session's backlog."""
+        return max(self._address.options.keepalive, _ANSWER_SECONDS)
 
     def acknowledge(self, numbers: list[int]) -> None:
         """Packet numbers mean something only on the connection that brought them."""
         for number in numbers if self.is_up else ():
-            self._paho.ack(number, 1)
+            self._client.ack(number, 1)
 
     def publish(self, topic: str, payload: bytes, retain: bool) -> int:
-        return self._paho.publish(topic, payload, qos=1, retain=retain).mid
+        """At QoS 0, `on_published` is called once the message has been written."""
+        limits = self.limits
+        return self._client.publish(topic, payload, limits.qos, retain and limits.retain).mid
 
-    async def until_lost(self) -> None:
-        async for _ in self.client.messages:
-            pass
+    def packet_size(self, topic: str, payload: bytes) -> int:
+        rest = 2 + len(topic.encode()) + 2 * self.limits.qos + self.version5 + len(payload)
+        return 1 + (rest.bit_length() + 6) // 7 + rest
 
-    async def close(self) -> None:
-        with suppress(aiomqtt.MqttError):
+    async def until_lost(self) -> LinkError:
+        return await asyncio.shield(self._ended)
+
+    async def close(self, for_good: bool = False) -> None:
+        try:
             if self.is_up:
-                await self.client.__aexit__(None, None, None)
-        self.is_up = False
-        with suppress(RuntimeError):
-            self._paho._sock_close()
-        for future in (self.client._connected, self.client._disconnected):
-            if future.done() and not future.cancelled():
-                future.exception()  # or asyncio logs that nobody looked
+                forget = for_good and self.version5 and self._session.ends_with_run
+                ending = _properties(PacketTypes.DISCONNECT, SessionExpiryInterval=0)
+                self._client.disconnect(properties=ending if forget else None)
+                await asyncio.wait([self._ended], timeout=_ANSWER_SECONDS)
+        finally:
+            self._abort()
 
-
-class Connection:
-    """Keeps a link up. The first failure is the user's to mend; later ones are waited out."""
-
-    def __init__(
-        self,
-        address: Address,
-        session: Session,
-        report: Report,
-        on_connect: Callable[[Link], Awaitable[None]],
-        failure: type[StreamError],
-    ) -> None:
-        self._address, self._session, self._report = address, session, report
-        self._on_connect, self._failure = on_connect, failure
-        self._version5 = address.options.protocol != "3.1.1"
-        self._keeper: asyncio.Task[None] | None = None
-        self.link: Link | None = None
-
-    async def start(self) -> asyncio.Task[None]:
-        """Connect. The task returned ends only if staying connected fails for good."""
-        try:
-            try:
-                await self._connect()
-            except aiomqtt.MqttError as error:
-                if self._address.options.protocol or not self._may_lack_version5(error):
-                    raise
-                self._version5 = False
-                await self._connect()
-        except aiomqtt.MqttError as error:
-            raise self._failure(self._explain(error)) from None
-        self._keeper = asyncio.create_task(self._keep_up())
-        return self._keeper
-
-    def _may_lack_version5(self, error: Exception) -> bool:
-        if self.link and self.link.refusal:
-            return "protocol" in self.link.refusal
-        return any(sign in str(error) for sign in ("Operation timed out", "closed the connection"))
-
-    def _explain(self, error: Exception) -> str:
-        refusal, cause = self.link and self.link.refusal, str(error)
-        if refusal and ("authorized" in refusal or "password" in refusal):
-            return (
-                f"the broker at {self._address} refused the user name or password ({refusal}): put "
-                "them in the URL, or in STREAMKF_MQTT_USERNAME and STREAMKF_MQTT_PASSWORD"
-            )
-        advice = "check that it is running, and the host and port"
-        if "CERTIFICATE_VERIFY_FAILED" in cause:
-            advice = "name the authority that signed its certificate with ?cafile=PATH"
-        elif "closed the connection" in cause or "SSL" in cause:
-            advice = (
-                "check whether it wants mqtt:// or mqtts://, or a client certificate (?certfile=)"
-            )
-        return f"cannot connect to the broker at {self._address} ({refusal or cause}): {advice}"
-
-    async def _connect(self) -> None:
-        link = self.link = Link(self._address, self._session, self._version5)
-        try:
-            await link.client.__aenter__()
-            await self._on_connect(link)
-        except BaseException:
-            await link.close()
-            raise
-
-    async def _keep_up(self) -> None:
-        loop = asyncio.get_running_loop()
-        delay, longest = _BACK_OFF_SECONDS
-        while self.link:
-            began = loop.time()
-            with suppress(aiomqtt.MqttError):
-                await self.link.until_lost()
-            await self.link.close()
-            self._report.note(f"lost the connection to the broker at {self._address}: reconnecting")
-            if loop.time() - began > longest:
-                delay = _BACK_OFF_SECONDS[0]
-            while not self.link.is_up:
-                await asyncio.sleep(delay * random.uniform(0.5, 1))
-                delay = min(1.5 * delay, longest)
-                try:
-                    await self._connect()
-                except aiomqtt.MqttError as error:
-                    if self.link.refusal:
-                        self._report.note(self._explain(error), once=("refused", began))
-            self._report.note(f"connected to the broker at {self._address} again")
-
-    async def close(self) -> None:
-        if self._keeper:
-            self._keeper.cancel()
-            await asyncio.wait([self._keeper])
-        if self.link:
-            await self.link.close()
+    def _abort(self) -> None:
+        self._end(LinkError(CLOSED))
+        if self._timer:
+            self._timer.cancel()
+        client = self._client
+        client.on_socket_register_write = client.on_socket_unregister_write = None
+        client.on_socket_close = None
+        if (connection := client.socket()) and connection.fileno() >= 0:
+            self._loop.remove_reader(connection)
+            self._loop.remove_writer(connection)
+            with suppress(OSError):
+                connection.close()

@@ -8,13 +8,11 @@ import secrets
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Container, Iterator
+from itertools import combinations
 from typing import Any
 
 import msgspec
 from paho.mqtt.client import MQTTMessage
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streamkf.connectors.formats.extract import Memory
 from streamkf.connectors.formats.interpret import Conventions
@@ -22,8 +20,9 @@ from streamkf.connectors.formats.messages import read_message
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.mqtt import topics
 from streamkf.connectors.mqtt.address import parse_address
+from streamkf.connectors.mqtt.connection import Connection
 from streamkf.connectors.mqtt.inbox import REMEMBERED, Inbox, Message
-from streamkf.connectors.mqtt.link import Connection, Link, Session
+from streamkf.connectors.mqtt.link import Link, Session
 from streamkf.stream import InputError, Journal, Reading, ReadOptions, Source
 
 _SESSION_SECONDS = 120  # without a state file: enough to ride out a broken link
@@ -48,6 +47,7 @@ class MqttSource(Source):
     def __init__(self, url: str, options: ReadOptions) -> None:
         super().__init__(options)
         self._address = parse_address(url)
+        self._claim = self._address.claim
         wanted = [topic for topic in (self._address.topic, *self._address.options.topic) if topic]
         self._filters = topics.essential_filters(wanted or ["#"])
         self._reader = RecordReader(options, self.report, live=True)
@@ -86,7 +86,8 @@ class MqttSource(Source):
             yield readings
             self._raise_failure()
         expiry = _STORED_SESSION_SECONDS if self._journal else _SESSION_SECONDS
-        session = Session(self._position.client_id, expiry, on_message=self._receive)
+        nameless = not (self._journal or self._address.options.client_id)
+        session = Session(self._position.client_id, expiry, nameless, on_message=self._receive)
         connection = Connection(self._address, session, self.report, self._subscribe, InputError)
         try:
             keeper = await connection.start()
@@ -141,36 +142,62 @@ class MqttSource(Source):
     async def _subscribe(self, link: Link) -> None:
         subscribed = self._position.subscriptions
         if subscribed and not link.resumed:
+            cause = (
+                "the broker did not keep this client's session"
+                if link.keeps_session
+                else "MQTT 3.1.1 keeps a session only with --state or ?client_id="
+            )
             self.report.note(
-                "warning: the broker did not keep this client's session, so anything published "
-                "since the connection ended is lost"
+                f"warning: {cause}, so anything published since the connection ended is lost"
             )
         if link.resumed and (unwanted := sorted(set(subscribed) - set(self._filters))):
-            await link.client.unsubscribe(unwanted)
+            await link.unsubscribe(unwanted)
         self._position.subscriptions = self._filters
+        numbered = len(self._filters) > 1 and link.limits.subscription_ids
+        granted = 1
         for number, topic in enumerate(self._filters, 1):
-            if link.version5:
-                properties = Properties(PacketTypes.SUBSCRIBE)  # type: ignore[no-untyped-call]
-                if len(self._filters) > 1:
-                    properties.SubscriptionIdentifier = number
-                options = SubscribeOptions(
-                    1, retainHandling=SubscribeOptions.RETAIN_SEND_IF_NEW_SUB
+            answer = await link.subscribe(topic, number if numbered else None)
+            if answer.is_failure:
+                raise InputError(f"the broker at {self._address} refused {topic}: {answer}")
+            granted = min(granted, answer.value)
+        self._warn_of_limits(link, granted)
+
+    def _warn_of_limits(self, link: Link, granted: int) -> None:
+        def warn(limit: str) -> None:
+            self.report.note(f"warning: the broker at {self._address} {limit}", once=limit)
+
+        if not granted:
+            self._warn_of_qos0(f"the broker at {self._address} grants only QoS 0")
+        kept = link.limits.session_seconds
+        if self._journal and kept is not None and kept < _STORED_SESSION_SECONDS:
+            warn(f"keeps a session for {kept:,} seconds only, so a longer stop loses messages")
+        for first, second in () if link.limits.subscription_ids else combinations(self._filters, 2):
+            if topics.overlap(first, second):
+                warn(
+                    f"has no subscription identifiers, so a message that matches both {first} and "
+                    f"{second} may be filtered twice"
                 )
-                answers = await link.client.subscribe(topic, options=options, properties=properties)
-            else:
-                answers = await link.client.subscribe(topic, qos=1)
-            if getattr(answers[0], "is_failure", False):
-                raise InputError(f"the broker at {self._address} refused {topic}: {answers[0]}")
+
+    def _warn_of_qos0(self, cause: str) -> None:
+        self.report.note(
+            f"warning: {cause}, so what is published while streamkf is stopped or cut off is lost"
+            + ", even with --state" * bool(self._journal),
+            once="source at qos 0",
+        )
 
     def _receive(self, link: Link, packet: MQTTMessage) -> None:
         number, payload = packet.mid if packet.qos else 0, bytes(packet.payload)
         message = None
-        if not _OWN_OUTPUT.match(payload) and (
-            len(self._filters) == 1 or self._is_first_copy(packet)
-        ):
+        if _OWN_OUTPUT.match(payload):
+            self.report.skipped += 1
+        elif len(self._filters) > 1 and not self._is_first_copy(packet):
+            self.report.redelivered += 1
+        else:
             kept = payload if len(payload) <= self.options.max_record_bytes else None
             message = Message(packet.topic, kept, time.time(), number, bool(packet.retain))
-        self._inbox.put(link, number, message)
+            if self._journal and not (number or packet.retain) and link.limits.qos:
+                self._warn_of_qos0(f"{packet.topic} comes at QoS 0")
+        self._inbox.put(link, number, message, bool(packet.dup))
 
     def _is_first_copy(self, packet: MQTTMessage) -> bool:
         """A broker may send a message once for each subscription that it matches."""

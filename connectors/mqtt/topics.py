@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import hashlib
 import re
+from itertools import zip_longest
 from urllib.parse import quote
 
-from streamkf.stream import InputError
+from streamkf.stream import InputError, OutputError
 
-_UNSAFE = re.compile(
-    r"[%+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff\U00010000-\U0010ffff]"
-)
+_CONTROLS = r"\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff"
+_FORBIDDEN = re.compile(f"[{_CONTROLS}]")
+_UNSAFE = re.compile(rf"[%+#{_CONTROLS}\U00010000-\U0010ffff]")
+_LONGEST_TOPIC = 59_000  # bytes: with an encoded key it stays within the protocol's 65,535
 _LONGEST_KEY = 500
 _MOST_LEVELS = 30  # brokers disconnect a client whose topics are too deep
 
@@ -27,7 +29,21 @@ def topic_for_key(key: str) -> str:
     return topic if len(topic) <= _LONGEST_KEY else f"{topic[:_LONGEST_KEY]}-{digest(key)}"
 
 
+def _is_sendable(topic: str) -> bool:
+    return not _FORBIDDEN.search(topic) and len(topic.encode()) <= _LONGEST_TOPIC
+
+
+def check_prefix(prefix: str, name: str) -> str:
+    if "#" in prefix or "+" in prefix:
+        raise OutputError(f"{name} {prefix!r} cannot hold the wildcards # or +")
+    if not _is_sendable(prefix):
+        raise OutputError(f"{name} {prefix!r:.60} is too long, or holds a control character")
+    return prefix
+
+
 def check_filter(topic: str) -> str:
+    if not _is_sendable(topic):
+        raise InputError(f"the topic {topic!r:.60} is too long, or holds a control character")
     levels = topic.split("/")
     misplaced = any(len(level) > 1 and ("#" in level or "+" in level) for level in levels)
     if not topic or misplaced or "#" in levels[:-1]:
@@ -48,6 +64,16 @@ def covers(wide: str, narrow: str) -> bool:
         if depth == len(levels) or levels[depth] == "#" or pattern not in ("+", levels[depth]):
             return False
     return len(patterns) == len(levels)
+
+
+def overlap(first: str, second: str) -> bool:
+    """Whether some topic may match both filters."""
+    for one, other in zip_longest(first.split("/"), second.split("/")):
+        if "#" in (one, other):
+            return True
+        if one is None or other is None or (one != other and "+" not in (one, other)):
+            return False
+    return True
 
 
 def essential_filters(filters: list[str]) -> list[str]:

@@ -186,6 +186,12 @@ cdef class AutoKernel(FilterKernel):
             learned.append((rho, self.channels[j].summary.noise))
         return learned
 
+    def _allocated(self):
+        cdef int j, started = 0
+        for j in range(self.dim_y):
+            started += self.trackers[j] != NULL
+        return FilterKernel._allocated(self) + started * sizeof(Tracker)
+
     # A fleet packs only scalar series, so these three need mind only the first channel.
 
     cdef size_t packed_size(self) noexcept nogil:

@@ -392,6 +392,10 @@ cdef class FilterKernel:
     def _width(self):
         return self.dim_y
 
+    def _allocated(self):
+        """The bytes of memory that its buffers take."""
+        return 0 if self.memory is None else self.memory.nbytes + self.scratch_memory.nbytes
+
     cdef bytes dump_state(self):
         return b"" if self.memory is None else self.memory.tobytes()
 

@@ -94,6 +94,13 @@ cdef class PackedSeries:
         self.switch(slot)
         return self.kernel
 
+    def size(self, Py_ssize_t slot):
+        """The bytes that a series takes."""
+        self.check(slot)
+        if slot == self.lent:
+            return sizeof(Block) + self.kernel.packed_size()
+        return sizeof(Block) + self.blocks[slot].capacity if self.blocks[slot] else 0
+
     def run(self, const Py_ssize_t[::1] slots, const double[:, ::1] ys, times, time_form):
         """Give reading i to slots[i]. Returns the fields of a `Track`, with jumps as (row, jump).
         """

@@ -9,6 +9,8 @@ from typing import Annotated
 import typer
 
 from streamkf.cli import demo, fit, inspect, plot, run, smooth
+from streamkf.cli.messages import UNUSABLE, say
+from streamkf.cli.streams import UnwritableOutput, checked_streams
 
 _EXAMPLES = """\b
 Examples:
@@ -65,7 +67,12 @@ def _with_default_port(arguments: list[str]) -> list[str]:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    app(_with_default_port(sys.argv[1:]), prog_name="streamkf")
+    try:
+        with checked_streams():
+            app(_with_default_port(sys.argv[1:]), prog_name="streamkf")
+    except UnwritableOutput as error:
+        cause = str(error)
+    except MemoryError:
+        cause = "out of memory: read less with --field, or with run, lower --max-memory"
+    say(f"streamkf: {cause}")  # only here has what filled the memory been freed
+    sys.exit(UNUSABLE)

@@ -55,7 +55,7 @@ def fit(
     from streamkf.cli.messages import say
     from streamkf.cli.models import filter_for, read_model
     from streamkf.cli.recording import read_all
-    from streamkf.stream.pipeline import refuse_shared_files
+    from streamkf.stream.outputs import refuse_shared_files
 
     refuse_shared_files({"the input": source.path, "the output": output}.items())
     series = read_all(source)

@@ -9,7 +9,7 @@ from typing import Any
 
 import streamkf as sk
 from streamkf.cli.filtering import FilterFlags
-from streamkf.filters.fleet import MakeFilter
+from streamkf.filters.pool import MakeFilter
 from streamkf.stream.targets import is_geographic
 
 _NAMED: dict[str, Callable[[], sk.Filter]] = {

@@ -3,34 +3,43 @@
 from __future__ import annotations
 
 import asyncio
-from typing import Any
 
 from streamkf.stream import Reading, Source
-from streamkf.stream.series import plain_value
-from streamkf.stream.timeline import Timeline
+from streamkf.stream.estimates import has_gap, is_too_large, plain_value
+from streamkf.stream.series import note_too_large
+from streamkf.stream.timeline import Timed, Timeline
 
 
 def read_all(source: Source) -> dict[str, list[Reading]]:
     """The readings of each series, without exact repeats."""
     series: dict[str, list[Reading]] = {}
     timelines: dict[str, Timeline] = {}
+    fields: dict[str, tuple[str, ...] | None] = {}
     report = source.report
+
+    def keep(key: str, admitted: list[Timed] | list[tuple[None, object]]) -> None:
+        for time, value in admitted:
+            series[key].append(Reading(key, value, time, fields[key]))
+            report.readings += 1
+            report.missing += has_gap(value)
 
     async def gather() -> None:
         async for batch in source:
             for reading in batch:
                 key, value, time = reading.key, plain_value(reading.value), reading.time
                 if key not in series:
-                    series[key], timelines[key] = [], Timeline()
-                if time is None or timelines[key].admit(key, time, value, report):
-                    series[key].append(Reading(key, value, time, reading.fields))
-                    report.readings += 1
-                    report.missing += _has_gap(value)
+                    series[key], timelines[key], fields[key] = [], Timeline(), reading.fields
+                if has_gap(value) and is_too_large(reading.value):
+                    note_too_large(key, report)
+                if time is None:
+                    keep(key, [(None, value)])
+                elif timelines[key].advance(time, value):
+                    keep(key, [(time, value)])
+                else:
+                    keep(key, timelines[key].admit(key, time, value, report))
 
     asyncio.run(gather())
+    for key, timeline in timelines.items():
+        keep(key, timeline.settle(key, report))
     report.series = len(series)
     return series
-
-
-def _has_gap(value: Any) -> bool:
-    return value is None or (isinstance(value, list) and None in value)

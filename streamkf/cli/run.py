@@ -50,6 +50,14 @@ def run(
     idle_seconds: Annotated[
         float, Option(min=0, metavar="S", help="With --state: free a series silent for this long.")
     ] = 3600.0,
+    max_memory: Annotated[
+        str | None,
+        Option(
+            metavar="SIZE",
+            help="The series' budget, such as 500M (default: half of what the process may use). "
+            "Past it the least recent move to --state, or the run is refused.",
+        ),
+    ] = None,
     dashboard: Annotated[
         str | None,
         Option(
@@ -66,8 +74,13 @@ def run(
     """
     from streamkf.cli.models import prepare
     from streamkf.cli.running import DetectionNote, run_to_end, wait_for_signal
-    from streamkf.stream import Pipeline, Sink
+    from streamkf.stream import InputError, Pipeline, Sink
+    from streamkf.stream.memory import parse_size
 
+    try:
+        budget = None if max_memory is None else parse_size(max_memory)
+    except ValueError as error:
+        raise InputError(f"--max-memory: {error}") from None
     source, make_filter = prepare(source, flags)
     sinks: list[Sink | str] = [DetectionNote(source)]
     sinks += to or ["terminal:" if sys.stdout.isatty() else "-"]
@@ -91,6 +104,7 @@ def run(
         idle_seconds=idle_seconds,
         angles=flags.angles or (),
         mute_recurring=mute_recurring,
+        max_memory=budget,
     )
     if run_to_end(pipeline) and dashboard:
         wait_for_signal("The feed has ended. The dashboard stays up until Ctrl-C.")

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+import os
 import signal
+import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -28,12 +30,22 @@ class DetectionNote(Sink):
         self._source = None
 
 
+def _has_terminal() -> bool:
+    try:
+        os.close(os.open("/dev/tty", os.O_RDONLY))
+    except OSError:
+        return False
+    return True
+
+
 def run_to_end(pipeline: Pipeline) -> bool:
     """Return whether it ended by itself.
 
     A first Ctrl-C or SIGTERM lets the pipeline finish what it has read. A second does not.
+    SIGHUP reopens the output files, unless it comes from a terminal that was closed.
     """
     signals = 0
+    stops_with_terminal = _has_terminal() and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
 
     async def supervise() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.create_task(pipeline.run())
@@ -44,6 +56,15 @@ def run_to_end(pipeline: Pipeline) -> bool:
             pipeline.stop()
             loop.call_later(_GRACE_SECONDS if signals == 1 else 0, task.cancel)
 
+        def hang_up() -> None:
+            if stops_with_terminal and not _has_terminal():
+                interrupt()
+            else:
+                say("SIGHUP: the output files are opened again")
+                pipeline.reopen()
+
+        if sys.platform != "win32":
+            loop.add_signal_handler(signal.SIGHUP, hang_up)
         for number in (signal.SIGINT, signal.SIGTERM):
             try:
                 loop.add_signal_handler(number, interrupt)

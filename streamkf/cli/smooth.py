@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AsyncExitStack, suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -10,6 +11,7 @@ from streamkf.cli.reading import takes_source
 
 if TYPE_CHECKING:
     from streamkf.stream import Event, Reading, Source
+    from streamkf.stream.outputs import Outputs
 
 EXAMPLES = """\b
 Examples:
@@ -36,23 +38,31 @@ def smooth(
     from streamkf.cli.messages import say
     from streamkf.cli.models import read_model
     from streamkf.cli.recording import read_all
-    from streamkf.stream import Pipeline
-    from streamkf.stream.sources import as_source
+    from streamkf.stream.outputs import Outputs
 
     loaded = read_model(model) if model else None
-    batches: list[list[Event]] = []
-    results = as_source(batches)
-    results.path = source.path  # so that it is not overwritten
-    pipeline = Pipeline(results, sinks=to or ["-"])
-    batches += [_smoothed(readings, loaded) for readings in read_all(source).values()]
-    asyncio.run(pipeline.run())
+    outputs = Outputs(to or ["-"], source)
+    batches = [_smoothed(readings, loaded) for readings in read_all(source).values()]
+    source.live = False  # whatever it was, it is a recording now, which replaces an old output
+    asyncio.run(_write(outputs, batches))
     source.report.jumps = sum(event.type == "jump" for events in batches for event in events)
     say(source.report.summary())
 
 
+async def _write(outputs: Outputs, batches: list[list[Event]]) -> None:
+    from streamkf.stream.errors import SinkClosed
+
+    async with AsyncExitStack() as stack:
+        await outputs.open(stack, {})
+        with suppress(SinkClosed):
+            for events in batches:
+                await outputs.write(events)
+            await outputs.commit(final=True)
+
+
 def _smoothed(readings: list[Reading], model: Any) -> list[Event]:
     import streamkf as sk
-    from streamkf.stream.series import jump_event
+    from streamkf.stream.estimates import jump_event
 
     try:
         track = sk.smooth(model, [r.value for r in readings], [r.time for r in readings])
@@ -71,5 +81,5 @@ def _smoothed(readings: list[Reading], model: Any) -> list[Event]:
         )
         for index, (reading, mean, std, outlier, chances) in enumerate(rows)
     ]
-    events += [jump_event(readings[0], jump, None) for jump in track.jumps]
+    events += [jump_event(readings[0].key, readings[0].fields, jump, None) for jump in track.jumps]
     return sorted(events, key=lambda event: event.index)

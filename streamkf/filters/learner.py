@@ -25,6 +25,9 @@ class BlockLearner(Filter):
         ring = self._arrays[0][1:].reshape(-1, self._width)
         return np.roll(ring, -((self.count + 1) % len(ring)), axis=0)[-(self.count + 1) :]
 
+    def _allocated(self) -> int:
+        return super()._allocated() + sum(array.nbytes for array in self._arrays)
+
     def _dump(self) -> bytes:
         return super()._dump() + b"".join(array.tobytes() for array in self._arrays)
 

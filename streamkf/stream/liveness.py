@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 
 import msgspec
 
@@ -46,25 +46,39 @@ class Liveness:
     """`now` is always a monotonic clock, in seconds."""
 
     def __init__(self) -> None:
-        self.pulses: dict[str, Pulse] = {}
+        self._pulses: dict[str, Pulse] = {}
+        self._changed: set[str] = set()
+
+    def restore(self, rows: Iterable[tuple[str, bytes]], now: float) -> None:
+        for key, stored in rows:
+            pulse = self._pulses[key] = msgspec.msgpack.decode(stored, type=Pulse)
+            pulse.arrived = now
+
+    def take_changes(self) -> list[tuple[str, bytes]]:
+        changed, self._changed = self._changed, set()
+        return [(key, msgspec.msgpack.encode(self._pulses[key])) for key in changed]
 
     def hear(self, events: Iterable[Event], now: float) -> None:
         for event in events:
             if isinstance(event, LostEvent):
-                self.pulses.pop(event.key, None)
+                self._pulses.pop(event.key, None)
+                self._changed.discard(event.key)
             elif isinstance(event, EstimateEvent):
-                if pulse := self.pulses.get(event.key):
+                self._changed.add(event.key)
+                if pulse := self._pulses.get(event.key):
                     pulse.beat(event, now)
                 else:
-                    self.pulses[event.key] = Pulse(event.index, event.time, now)
+                    self._pulses[event.key] = Pulse(event.index, event.time, now)
 
-    def newly_stale(self, now: float) -> Iterator[StaleEvent]:
-        for key, pulse in self.pulses.items():
+    def newly_stale(self, now: float, speaking: Container[str] = ()) -> Iterator[StaleEvent]:
+        """`speaking` has the series whose readings arrive, but give no events for now."""
+        for key, pulse in self._pulses.items():
             silence = now - pulse.arrived
             if silence < _LEAST_SECONDS or pulse.stale or pulse.intervals < _INTERVALS_NEEDED:
                 continue
-            if silence > pulse.patience():
+            if silence > pulse.patience() and key not in speaking:
                 pulse.stale = True
+                self._changed.add(key)
                 yield StaleEvent(
                     key, pulse.index, pulse.time, round(silence, 3), round(pulse.usual, 3)
                 )

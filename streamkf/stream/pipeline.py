@@ -2,40 +2,27 @@
 
 from __future__ import annotations
 
-import asyncio
 import os
 import time
-from collections.abc import (
-    AsyncGenerator,
-    AsyncIterable,
-    AsyncIterator,
-    Callable,
-    Iterable,
-    Sequence,
-)
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Iterable, Sequence
 from contextlib import AsyncExitStack, aclosing
-from itertools import combinations
-from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 from streamkf.filters import AutoFilter
-from streamkf.filters.fleet import MakeFilter
+from streamkf.filters.pool import MakeFilter
 from streamkf.stream.checkpoints import Checkpoints, Mark
-from streamkf.stream.errors import OutputError, SinkClosed
-from streamkf.stream.events import Event
+from streamkf.stream.errors import SinkClosed
+from streamkf.stream.events import Event, LostEvent
+from streamkf.stream.feed import Batch, Chore, Feed, Item
+from streamkf.stream.holds import HoldWatch
 from streamkf.stream.liveness import Liveness
-from streamkf.stream.readings import Reading
-from streamkf.stream.registry import open_sink, open_source
-from streamkf.stream.series import SeriesTable
-from streamkf.stream.sinks import Sink, as_sink
+from streamkf.stream.memory import series_budget
+from streamkf.stream.outputs import Location, Outputs, SinkLike
+from streamkf.stream.registry import open_source
+from streamkf.stream.series import Limits, SeriesTable
 from streamkf.stream.sources import Source, as_source
 
-Location: TypeAlias = str | os.PathLike[str]
-SinkLike: TypeAlias = Sink | Location | Callable[[Event], object]
-
-_QUEUED_BATCHES = 2
 _SILENCE_CHECK_SECONDS = 0.5
-_END, _CHECK_SILENCE = object(), object()
 
 
 class Pipeline:
@@ -45,9 +32,13 @@ class Pipeline:
     `make_filter` returns a new filter, and is given the key if it takes an argument. A sink is a
     path, a URL, a `Sink`, or a function of one event. With `state`, a run carries on where the
     last one stopped, and a series silent for `idle_seconds` is kept only in that file.
-    `angles` names the fields that hold degrees which wrap, and
-    `mute_recurring` drops the jumps that come on schedule.
+    `angles` names the fields that hold degrees which wrap, and `mute_recurring` drops the jumps
+    that come on schedule.
 
+    `max_memory` is the budget of the series, in bytes or as "500M": by default half of what the
+    process may use. Past it the least recent move to `state`; without one, the run is refused.
+
+    >>> import asyncio
     >>> async def means():
     ...     return [event.mean async for event in Pipeline([1.0, 3.0, 2.0])]
     >>> asyncio.run(means())
@@ -65,38 +56,29 @@ class Pipeline:
         idle_seconds: float = 3600.0,
         angles: Sequence[str] = (),
         mute_recurring: bool = False,
+        max_memory: int | str | None = None,
     ) -> None:
         if not checkpoint_seconds > 0:
             raise ValueError(f"checkpoint_seconds must be positive, not {checkpoint_seconds}")
-        if isinstance(sinks, str) or not isinstance(sinks, Iterable):
-            sinks = [sinks]
+        budget = series_budget(max_memory)
         self.source = (
             open_source(source) if isinstance(source, str | os.PathLike) else as_source(source)
         )
         self.report = self.source.report
-        self._sinks = [
-            open_sink(sink) if isinstance(sink, str | os.PathLike) else as_sink(sink)
-            for sink in sinks
-        ]
-        own = [("the input", self.source.path), ("the state file", Path(state) if state else None)]
-        refuse_shared_files([*own, *(("an output", sink.path) for sink in self._sinks)])
+        self._outputs = Outputs(sinks, self.source, state)
         self._table = SeriesTable(
             make_filter,
             self.report,
+            Limits(self.source.options.max_series, budget),
             [angles] if isinstance(angles, str) else angles,
-            self.source.options.max_series,
+            mute_recurring,
         )
         self._state, self._checkpoint_seconds = state, checkpoint_seconds
-        self._table.mute_recurring = mute_recurring
         self._idle_seconds = idle_seconds
-        self._liveness = Liveness()
+        self._liveness, self._holds = Liveness(), HoldWatch(self._table)
         self._checkpoints: Checkpoints | None = None
-        self._reader: asyncio.Task[None] | None = None
+        self._feed: Feed | None = None
         self._started = self._stopping = False
-        # The reader bounds this queue itself, by waiting after it has added a batch. So whenever
-        # another task runs, the source's position is exactly the end of the queue.
-        self._queue: asyncio.Queue[Any] = asyncio.Queue()
-        self._room = asyncio.Semaphore(_QUEUED_BATCHES - 1)
 
     async def run(self) -> None:
         """Run until the source ends or `stop` is called. Any part's error is raised here."""
@@ -113,123 +95,97 @@ class Pipeline:
     def stop(self) -> None:
         """Stop reading. What has been read is still delivered, and the state saved."""
         self._stopping = True
-        if self._reader:
-            self._reader.cancel()
+        if self._feed:
+            self._feed.stop()
+
+    def reopen(self) -> None:
+        """Have the sinks open their files again, as they must once those have been rotated."""
+        if self._feed:
+            self._feed.put(Chore.REOPEN)
 
     async def _batches(self) -> AsyncGenerator[list[Event], None]:
         if self._started:
             raise RuntimeError("a Pipeline runs once: make a new one")
         self._started = True
         async with AsyncExitStack() as stack:
-            await self._open(stack)
+            feed = await self._open(stack)
             try:
-                while (item := await self._queue.get()) is not _END:
-                    if events := await self._handle(item):
+                async for item in await stack.enter_async_context(aclosing(feed.items())):
+                    events: list[Event] = []
+                    try:
+                        await self._handle(item, events, feed)
+                    except MemoryError:
+                        events.clear()  # encoding them could crash the process
+                        raise
+                    finally:  # what came before an error is still delivered
+                        await self._deliver(events)
+                    if events:
                         yield events
-                for sink in () if self._checkpoints else self._sinks:
-                    await sink.commit(final=True)
+                if not self._checkpoints:
+                    await self._outputs.commit(final=True)
             except SinkClosed:
                 return
 
-    async def _open(self, stack: AsyncExitStack) -> None:
+    async def _open(self, stack: AsyncExitStack) -> Feed:
         checkpoints = None
         if self._state is not None:
-            checkpoints = Checkpoints(
-                self._state, self.source, self._table, self._liveness, self._idle_seconds
+            checkpoints = self._checkpoints = Checkpoints(
+                self._state,
+                self.source,
+                self._table,
+                self._liveness,
+                self._outputs,
+                self._idle_seconds,
             )
-            self._checkpoints = checkpoints
             stack.callback(checkpoints.close)
-        for sink in self._sinks:
-            await sink.open(self.source, checkpoints and checkpoints.sink_position(sink))
-            stack.push_async_callback(sink.close)
-        self._reader = asyncio.create_task(self._read())
-        self._reader.add_done_callback(self._finish)
-        stack.push_async_callback(_end_task, self._reader)
+        await self._outputs.open(stack, checkpoints.positions if checkpoints else {})
+        feed = self._feed = Feed(self.source, self._last_items)
+        stack.push_async_callback(feed.close)
         if checkpoints:
             # Queued before the reader's first turn: a crash at any later moment finds a checkpoint.
-            self._queue.put_nowait(checkpoints.mark())
-            ticker = self._every(self._checkpoint_seconds, checkpoints.mark)
-            stack.push_async_callback(_end_task, asyncio.create_task(ticker))
+            feed.put(checkpoints.mark())
+            feed.every(self._checkpoint_seconds, checkpoints.mark)
         if self.source.live:
-            ticker = self._every(_SILENCE_CHECK_SECONDS, lambda: _CHECK_SILENCE)
-            stack.push_async_callback(_end_task, asyncio.create_task(ticker))
+            feed.every(_SILENCE_CHECK_SECONDS, lambda: Chore.CHECK_SILENCE)
         if self._stopping:
-            self.stop()
+            feed.stop()
+        return feed
 
-    async def _read(self) -> None:
-        await self._queue.join()
-        batches = aiter(self.source)
-        try:
-            async for batch in batches:
-                if batch:
-                    self._queue.put_nowait(batch)
-                    await self._room.acquire()
-                else:
-                    await asyncio.sleep(0)
-        finally:
-            if isinstance(batches, AsyncGenerator):
-                await batches.aclose()
+    def _last_items(self, stopped: bool) -> list[Item]:
+        if not self._checkpoints:
+            return [Chore.SETTLE]
+        mark = self._checkpoints.mark(final=True)
+        # After a stop, the next run brings the readings that decide about those held.
+        return [mark] if stopped else [Chore.SETTLE, mark]
 
-    def _finish(self, reader: asyncio.Task[None]) -> None:
-        if not reader.cancelled() and reader.exception():
-            self._queue.put_nowait(reader.exception())
-        elif self._checkpoints:
-            self._queue.put_nowait(self._checkpoints.mark(final=True))
-        self._queue.put_nowait(_END)
-
-    async def _every(self, seconds: float, make_item: Callable[[], object]) -> None:
-        while True:
-            await asyncio.sleep(seconds)
-            handled = asyncio.Event()
-            self._queue.put_nowait(make_item())
-            self._queue.put_nowait(handled)
-            await handled.wait()
-
-    async def _handle(self, item: Any) -> list[Event]:
-        events: list[Event] = []
-        if isinstance(item, BaseException):
-            raise item
-        if isinstance(item, asyncio.Event):
-            item.set()
-        elif isinstance(item, Mark) and self._checkpoints:
-            await self._checkpoints.save(item, self._sinks)
-        elif item is _CHECK_SILENCE:
-            if self._queue.qsize() <= 1:  # with readings waiting, the silence may be our own
-                events += self._liveness.newly_stale(time.monotonic())
-                self.report.stale += len(events)
-                await self._deliver(events)
-        else:
-            await self._filter(item, events)
-            self._room.release()
-        self._queue.task_done()
-        return events
-
-    async def _filter(self, readings: Sequence[Reading], events: list[Event]) -> None:
-        try:
-            self._table.process(readings, events)
-        finally:
-            if self.source.live:
-                self._liveness.hear(events, time.monotonic())
-            await self._deliver(events)
+    async def _handle(self, item: Item, events: list[Event], feed: Feed) -> None:
+        table = self._table
+        match item:
+            case Batch(parts):
+                for part in parts:
+                    table.process(part.readings, events)
+                    events += part.events
+                    for event in part.events:
+                        if isinstance(event, LostEvent):
+                            table.end(event.key)
+            case Mark() if self._checkpoints:
+                await self._checkpoints.save(item)
+            case Chore.CHECK_SILENCE if not feed.is_behind:  # or the silence may be our own
+                now = time.monotonic()
+                stale = list(self._liveness.newly_stale(now, table.holding))
+                self.report.stale += len(stale)
+                events += stale
+                table.settle(self._holds.overdue(now), events)
+            case Chore.SETTLE:
+                table.settle(table.holding, events)
+            case Chore.REOPEN:
+                await self._outputs.reopen()
+            case BaseException():
+                if not self._checkpoints:
+                    table.settle(table.holding, events)
+                raise item
 
     async def _deliver(self, events: list[Event]) -> None:
-        if self._checkpoints:
-            self._checkpoints.note(events)
-        for sink in self._sinks if events else ():
-            await sink.write(events)
-
-
-async def _end_task(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.wait([task])
-
-
-def refuse_shared_files(files: Iterable[tuple[str, Path | None]]) -> None:
-    """Each is a role and a path."""
-    named = [(role, path) for role, path in files if path is not None]
-    for (first_role, first), (second_role, second) in combinations(named, 2):
-        both_exist = os.path.exists(first) and os.path.exists(second)
-        if first.samefile(second) if both_exist else first.resolve() == second.resolve():
-            raise OutputError(
-                f"{second} is both {first_role} and {second_role}: choose another path"
-            )
+        if self.source.live:
+            self._liveness.hear(events, time.monotonic())
+        await self._outputs.write(events)

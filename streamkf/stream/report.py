@@ -22,12 +22,16 @@ def _log(message: str) -> None:
 
 @dataclass
 class Report:
-    """Counts for one run. Notes go to `on_note`: by default the "streamkf" logger, as INFO."""
+    """Counts for one run. Notes go to `on_note`: by default the "streamkf" logger, as INFO.
 
-    records: int = 0  # rows, lines and messages read
-    skipped: int = 0  # titles, comments, headers and banners
+    A line or message is skipped, dropped, redelivered, or holds records. A record is unreadable,
+    empty, or gives readings. And fields = readings + repeated + ignored.
+    """
+
+    records: int = 0  # rows, lines, messages and list items read
+    skipped: int = 0  # titles, comments, headers, banners and streamkf's own messages
     unreadable: int = 0  # records
-    dropped: int = 0  # messages that a flood left no room for
+    dropped: int = 0  # messages that a flood left no room for, and events that a broker refused
     readings: int = 0  # filtered, missing and late ones included
     missing: int = 0
     late: int = 0
@@ -37,6 +41,10 @@ class Report:
     stale: int = 0
     latest_time: float | None = None
     on_note: Callable[[str], None] = field(default=_log, repr=False)
+    empty: int = 0  # readable records that gave no reading
+    fields: int = 0  # in readable records, apart from times and keys; a vector is one
+    ignored: int = 0  # fields that were not chosen, or have never held a number
+    redelivered: int = 0  # messages that the broker sent twice
     _subjects: set[Hashable] = field(default_factory=set, repr=False, init=False)
 
     def note(self, message: str, once: Hashable = None) -> None:
@@ -48,8 +56,8 @@ class Report:
         self.on_note(printable(message))
 
     def summary(self) -> str:
-        counts = ("missing", "repeated", "late", "unreadable", "skipped", "dropped", "stale")
-        shown = [name for name in counts if name in counts[:4] or getattr(self, name)]
+        rare = ("skipped", "dropped", "stale", "empty", "ignored", "redelivered")
+        shown = ["missing", "repeated", "late", "unreadable", *filter(vars(self).get, rare)]
         return (
             f"{self.records:,} records read, {self.readings:,} readings in {self.series:,} series, "
             f"{self.jumps:,} jump{'s' * (self.jumps != 1)}; "

@@ -1,24 +1,31 @@
-"""Turns readings into events, with one filter for each key."""
+"""The one owner of a pipeline's series: it makes them, filters their readings and frees them."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
 import msgspec
-import numpy as np
 
-from streamkf._kernels.inputs import as_reading, as_time
-from streamkf.filters import Filter, Fleet, Jump, from_bytes
-from streamkf.filters.fleet import MakeFilter
+from streamkf._kernels.inputs import as_time
+from streamkf.filters import Filter, from_bytes
+from streamkf.filters.pool import FilterPool, MakeFilter
 from streamkf.filters.trackers import Tracker
 from streamkf.stream.angles import Angles
 from streamkf.stream.errors import InputError
-from streamkf.stream.events import EstimateEvent, Event, JumpEvent, LostEvent
+from streamkf.stream.estimates import LARGEST_VALUE, has_gap, is_too_large, jump_event, plain_value
+from streamkf.stream.events import EstimateEvent, Event
+from streamkf.stream.memory import show_size
 from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
-from streamkf.stream.timeline import Timeline
+from streamkf.stream.timeline import Timed, Timeline
+
+_READINGS_BETWEEN_WEIGHINGS = 128
+_ENTRY_BYTES = 1000  # of a series' places in dictionaries and sets, here and in the source
+_EVICT_DOWN_TO = 0.9  # of the budget
 
 
 class Series(msgspec.Struct, gc=False, array_like=True):
@@ -26,6 +33,25 @@ class Series(msgspec.Struct, gc=False, array_like=True):
 
     timeline: Timeline
     angles: Angles | None = None
+    fields: tuple[str, ...] | None = None
+
+
+class SeriesStore(Protocol):
+    """Where series go that are not in memory."""
+
+    def load(self, key: str) -> tuple[Filter, Series] | None: ...
+
+    def set_aside(self, key: str, packed: bytes) -> None: ...
+
+
+@dataclass(frozen=True)
+class Limits:
+    series: float = math.inf
+    memory: float = math.inf  # bytes
+
+
+def pack_series(subject: Filter, series: Series) -> bytes:
+    return msgspec.msgpack.encode((subject.to_bytes(), series))
 
 
 def unpack_series(data: bytes) -> tuple[Filter, Series]:
@@ -33,22 +59,18 @@ def unpack_series(data: bytes) -> tuple[Filter, Series]:
     return from_bytes(stored), series
 
 
-def plain_value(value: Any) -> Any:
-    """A float, None, or a list of those. What is not finite is missing."""
-    if value is None:
-        return None
-    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
-        return [plain_value(item) for item in value]
-    if not isinstance(value, float):
-        value = as_reading(value, 1)[0] if abs(value) != math.inf else math.nan
-    return float(value) if math.isfinite(value) else None
-
-
-def check_room(series: int, limit: int) -> None:
+def check_room(series: int, limit: float) -> None:
     if series >= limit:
         raise InputError(
             f"there are more than {limit:,} series: check --key, or raise --max-series"
         )
+
+
+def note_too_large(key: str, report: Report) -> None:
+    report.note(
+        f"warning: values of {LARGEST_VALUE:g} or more, as in {key}, count as missing",
+        once="too large",
+    )
 
 
 class SeriesTable:
@@ -56,46 +78,70 @@ class SeriesTable:
         self,
         make_filter: MakeFilter,
         report: Report,
-        angles: Sequence[str],
-        max_series: int,
+        limits: Limits,
+        angles: Sequence[str] = (),
+        mute_recurring: bool = False,
     ) -> None:
-        self.fleet = Fleet(make_filter)
-        self.load: Callable[[str], bytes | None] = lambda key: None
-        self.mute_recurring = False
+        self._pool = FilterPool(make_filter)
+        self._report, self._limits = report, limits
+        self._angles, self._mute_recurring = angles, mute_recurring
+        self._series: dict[str, Series] = {}
+        self._sizes: OrderedDict[str, int] = OrderedDict()  # the least recent first
+        self._bytes = 0
         self._evicted: set[str] = set()
-        self.series: dict[str, Series] = {}
-        self._report, self._angles, self._max_series = report, angles, max_series
+        self.store: SeriesStore | None = None
+        self.holding: set[str] = set()  # the keys whose timelines are in doubt
+        # Since `saved` was last called:
+        self._changed: set[str] = set()
+        self.ended: set[str] = set()
 
-    def process(self, readings: Sequence[Reading | Event], events: list[Event]) -> None:
+    def __contains__(self, key: str) -> bool:
+        """Whether the series is in memory."""
+        return key in self._series
+
+    def new_filter(self, key: str) -> Filter:
+        return self._pool.new_filter(key)
+
+    def process(self, readings: Sequence[Reading], events: list[Event]) -> None:
         """Append the events of `readings`. After an error, those before it are there."""
-        report, table, emit = self._report, self.series, events.append
+        for start in range(0, len(readings), _READINGS_BETWEEN_WEIGHINGS):
+            some = readings[start : start + _READINGS_BETWEEN_WEIGHINGS]
+            self._filter(some, events)
+            self._weigh({reading.key: None for reading in some})
+
+    def _filter(
+        self, readings: Iterable[Reading], events: list[Event], admitted: bool = False
+    ) -> None:
+        report, table, emit = self._report, self._series, events.append
         time = lent_to = None
         for reading in readings:
-            if not isinstance(reading, Reading):
-                self._forward(reading, events)
-                lent_to = None
-                continue
             key, value, time = reading.key, reading.value, reading.time
             series = table.get(key)
             if series is None:
                 series, lent_to = self._add(reading), None
             try:
-                if type(value) is not float or value - value != 0:
+                if type(value) is not float or not -1e100 < value < 1e100:
                     value = plain_value(value)
+                    if has_gap(value) and is_too_large(reading.value):
+                        note_too_large(key, report)
                 if type(time) is not float or time - time != 0:
                     time = None if time is None else plain_value(as_time(time)[0])
-                if time is not None and not series.timeline.admit(key, time, value, report):
+                if not (time is None or admitted or series.timeline.advance(time, value)):
+                    self._take(key, series.timeline.admit(key, time, value, report), events)
+                    lent_to = None
                     continue
                 angles = series.angles
-                if key != lent_to:
-                    subject, lent_to = self.fleet._lend(key, value), key
+                if key != lent_to or type(value) is not float:
+                    subject, lent_to = self._pool.lend(key, value), None if value is None else key
                 index = subject.count
                 estimate = subject.update(angles.unwrap(value) if angles else value, time)
+            except InputError:
+                raise
             except (TypeError, ValueError) as error:
                 advice = ": see --joint and --field" * ("components" in str(error))
                 raise InputError(f"series {key}: {error}{advice}") from error
             report.readings += 1
-            if type(value) is not float and (value is None or None in value):
+            if type(value) is not float and has_gap(value):
                 report.missing += 1
             mean, std, regimes = estimate.mean, estimate.std, estimate.regimes
             cov = location = None
@@ -109,62 +155,133 @@ class SeriesTable:
                 regimes = regimes.tolist()
             outlier = estimate.outlier
             emit(EstimateEvent(key, index, time, value, mean, std, outlier, regimes, cov, location))
-            if estimate.jump and not (self.mute_recurring and estimate.jump.recurring):
+            if estimate.jump and not (self._mute_recurring and estimate.jump.recurring):
                 report.jumps += 1
-                emit(jump_event(reading, estimate.jump, angles))
+                emit(jump_event(key, reading.fields, estimate.jump, angles))
         if time is not None:
             report.latest_time = time
 
-    def _forward(self, event: Event, events: list[Event]) -> None:
-        if not isinstance(event, Event):
-            raise InputError(f"a batch must hold readings, not {type(event).__name__}")
-        if isinstance(event, LostEvent):
-            self.release(event.key)
-        events.append(event)
+    def _take(self, key: str, admitted: list[Timed], events: list[Event]) -> None:
+        series = self._series[key]
+        (self.holding.add if series.timeline.doubt else self.holding.discard)(key)
+        if admitted:
+            readings = [Reading(key, value, time, series.fields) for time, value in admitted]
+            self._filter(readings, events, admitted=True)
+
+    def held_until(self, key: str) -> float:
+        """The time of the last old reading of a series that is in doubt."""
+        doubt = self._resident(key).timeline.doubt
+        return doubt.times[-1] if doubt else math.nan
+
+    def settle(self, keys: Iterable[str], events: list[Event]) -> None:
+        """Wait no longer to learn whether the readings that these series hold are repeats."""
+        for key in sorted(keys):
+            self._take(key, self._resident(key).timeline.settle(key, self._report), events)
+            self._weigh([key])
+
+    def _resident(self, key: str) -> Series:
+        return self._series.get(key) or self._add(Reading(key, None))
 
     def _add(self, reading: Reading) -> Series:
-        check_room(len(self.series), self._max_series)
-        if stored := self.load(reading.key):
-            restored, series = unpack_series(stored)
-            self.fleet._adopt(reading.key, restored)
+        key = reading.key
+        check_room(len(self._series), self._limits.series)
+        if self.store and key not in self.ended and (stored := self.store.load(key)):
+            subject, series = stored
+            series.timeline.assume_past(subject.count)
+            self._pool.adopt(key, subject)
         else:
             series = Series(Timeline())
         series.angles = series.angles or Angles.find(reading, self._angles)
-        self.series[reading.key] = series
-        self._report.series += reading.key not in self._evicted
-        self._evicted.discard(reading.key)
+        series.fields = reading.fields or series.fields
+        self._series[key] = series
+        self._report.series += key not in self._evicted
+        self._evicted.discard(key)
+        self.ended.discard(key)
         return series
 
-    def release(self, key: str) -> None:
-        self.series.pop(key, None)
-        self.fleet._forget(key)
-
-    def evict(self, keys: set[str]) -> None:
-        """Free series that `load` can bring back."""
-        self._evicted |= keys
+    def _weigh(self, keys: Iterable[str]) -> None:
+        """Note that these series have changed, and keep all within the budget."""
+        sizes, series, filter_size = self._sizes, self._series, self._pool.size
         for key in keys:
-            self.release(key)
+            size = filter_size(key) + series[key].timeline.size() + 2 * len(key) + _ENTRY_BYTES
+            self._bytes += size - sizes.pop(key, 0)
+            sizes[key] = size
+        self._changed.update(keys)
+        if self._bytes > self._limits.memory:
+            self._make_room()
 
-    def dump(self, keys: set[str]) -> Iterator[tuple[str, bytes]]:
-        for key in keys & self.series.keys():
-            yield key, msgspec.msgpack.encode((self.fleet._lend(key).to_bytes(), self.series[key]))
+    def _make_room(self) -> None:
+        cause = (
+            f"{len(self._series):,} series need more than {show_size(self._limits.memory)} "
+            "of memory"
+        )
+        if not self.store:
+            raise InputError(
+                f"{cause}: check --key, raise --max-memory, or add --state to keep the least "
+                "recent on disk"
+            )
+        self._report.note(
+            f"note: {cause}, so the least recent are kept in the state file, which is slower. "
+            "--max-memory changes that",
+            once="memory",
+        )
+        excess, least_recent = self._bytes - _EVICT_DOWN_TO * self._limits.memory, []
+        for key, size in self._sizes.items():
+            least_recent.append(key)
+            if (excess := excess - size) <= 0:
+                break
+        self._evict(least_recent)
 
+    def evict_idle(self) -> None:
+        """Free the series that have had no reading since the last call."""
+        self._evict(self._pool.idle())
 
-def jump_event(reading: Reading, jump: Jump, angles: Angles | None) -> JumpEvent:
-    before, after = jump.before, jump.after
-    if angles and jump.kind == "level" and (*jump.components, 0)[0] in angles.references:
-        before, after = angles.wrap(before), angles.wrap(after)
-    fields = reading.fields or ()
-    return JumpEvent(
-        reading.key,
-        jump.index,
-        plain_value(jump.time),
-        jump.detected_index,
-        plain_value(jump.detected_time),
-        jump.kind,
-        jump.probability,
-        before,
-        after,
-        [fields[n] if fields else str(n) for n in jump.components] or None,
-        jump.recurring,
-    )
+    def _evict(self, keys: list[str]) -> None:
+        def save(key: str, subject: Filter) -> None:
+            assert self.store
+            if key in self._changed:
+                self.store.set_aside(key, pack_series(subject, self._series[key]))
+            self._drop(key)
+            self._evicted.add(key)
+
+        self._pool.evict(keys, save)
+
+    def end(self, key: str) -> None:
+        """Forget a series for good."""
+        self._pool.forget(key)
+        self._drop(key)
+        self.holding.discard(key)
+        if self.store:
+            self.ended.add(key)
+
+    def _drop(self, key: str) -> None:
+        self._series.pop(key, None)
+        self._bytes -= self._sizes.pop(key, 0)
+        self._changed.discard(key)
+
+    @property
+    def has_changed(self) -> bool:
+        return bool(self._changed or self.ended)
+
+    def changes(self) -> Iterator[tuple[str, bytes]]:
+        for key in self._changed:
+            yield key, pack_series(self._pool.lend(key), self._series[key])
+
+    def saved(self) -> None:
+        self._changed.clear()
+        self.ended.clear()
+
+    def dump(self) -> tuple[bytes, dict[str, Series]]:
+        """All that is in memory: the filters as a `Fleet` stores them, and the rest."""
+        return self._pool.to_bytes(), self._series
+
+    def restore(self, filters: bytes, series: dict[str, Series]) -> None:
+        self._pool.load(filters)
+        self._series = series
+        for key, one in series.items():
+            if not one.timeline.landmarks:
+                one.timeline.assume_past(self._pool.lend(key).count)
+
+    def width(self, key: str) -> int:
+        """The length of the readings that the series takes, or 0 while any will do."""
+        return int(self._pool.lend(key)._width)

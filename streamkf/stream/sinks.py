@@ -20,6 +20,8 @@ class Sink:
     path: Path | None = None
     """The file being written, which must not be the input."""
 
+    _claim: str | None = None  # what no other connector of the run may have too
+
     async def open(self, source: Source, position: Any) -> None:
         """Get ready. `position` is what `commit` last returned, or None."""
 
@@ -33,6 +35,9 @@ class Sink:
         After a crash, the events written since the last commit are written again.
         """
         return None
+
+    async def reopen(self) -> None:
+        """Open any file again, since it may have been rotated. SIGHUP leads here."""
 
     async def close(self) -> None:
         """Called once after `open`, however the run ends."""

@@ -30,6 +30,9 @@ class Source:
     path: Path | None = None
     """The file being read, which no sink may overwrite."""
 
+    _claim: str | None = None  # what no other connector of the run may have too
+    _continues = False  # an earlier run's state file says where it goes on
+
     def __init__(self, options: ReadOptions | None = None) -> None:
         self.options = options or ReadOptions()
         self.report = Report()
@@ -87,6 +90,7 @@ class _Wrapped(Source):
     def _counted(self, items: list[Any]) -> list[Reading]:
         batch = [reading for item in items for reading in _as_batch(item)]
         self.report.records += len(batch)
+        self.report.fields += len(batch)
         return batch
 
 

@@ -6,24 +6,31 @@ Every stored value ends with its CRC-32, since SQLite itself does not notice alt
 from __future__ import annotations
 
 import os
+import secrets
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from streamkf.stream.errors import StateError
+from streamkf.stream.locks import lock_file
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"SKFS")
+_KEYED = "key TEXT PRIMARY KEY, value BLOB NOT NULL"
 _TABLES = {
     "positions": "name TEXT PRIMARY KEY, value BLOB NOT NULL",
-    "series": "key TEXT PRIMARY KEY, value BLOB NOT NULL",
-    "pulses": "key TEXT PRIMARY KEY, value BLOB NOT NULL",
+    "series": _KEYED,
+    "pulses": _KEYED,
     "journal": "number INTEGER PRIMARY KEY, value BLOB NOT NULL",
 }
+# Series that left memory with changes newer than the last checkpoint. They count only once the
+# next checkpoint has moved them to "series", so every run begins with none.
+_ASIDE = "aside"
 
 
 def _seal(value: bytes) -> bytes:
@@ -34,39 +41,67 @@ def _is_intact(sealed: object) -> bool:
     return isinstance(sealed, bytes) and _seal(sealed[:-4]) == sealed
 
 
+def _create_tables(db: sqlite3.Connection) -> None:
+    """Also the migration from version 1, whose stored Structs lack only fields with defaults."""
+    for name, columns in (_TABLES | {_ASIDE: _KEYED}).items():
+        db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
+    db.execute(f"DELETE FROM {_ASIDE}")
+    db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+    db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+
+def _create(path: Path) -> None:
+    """All at once, so that no crash of ours leaves an empty file."""
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        with closing(sqlite3.connect(draft, isolation_level=None)) as db:
+            db.execute("BEGIN")
+            _create_tables(db)
+            db.execute("COMMIT")
+        try:
+            os.link(draft, path)  # unlike a rename, it never replaces another run's file
+        except OSError:
+            if not path.exists():  # a file system without links
+                draft.rename(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
 class StateFile:
     """Holds an exclusive lock from opening to closing. A refused file is never written to."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.fspath(path)
-        with self._explained():
-            self._db = sqlite3.connect(os.path.abspath(path), timeout=0.5, isolation_level=None)
-        try:
-            with self._explained():
-                self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
-                self._db.execute("PRAGMA synchronous = FULL")
-            with self.transaction():
-                self._prepare()
-        except BaseException:
-            self.close()
-            raise
+        self._is_current = self.has_set_aside = False
+        with ExitStack() as resources, self._explained():
+            real = Path(os.path.realpath(path))
+            if not real.exists():
+                _create(real)
+            locked = resources.enter_context(lock_file(real))
+            address = real.as_uri() + "?vfs=unix-none" * locked
+            self._db = sqlite3.connect(address, timeout=0.5, isolation_level=None, uri=True)
+            resources.callback(self._db.close)
+            self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            self._db.execute("PRAGMA synchronous = FULL")
+            self.was_empty = real.stat().st_size == 0
+            if not self.was_empty:
+                self._db.execute("BEGIN EXCLUSIVE")
+                self._check()
+                self._db.execute("COMMIT")
+            self._resources = resources.pop_all()
 
-    def _prepare(self) -> None:
+    def _check(self) -> None:
         application = self._db.execute("PRAGMA application_id").fetchone()[0]
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
-        if not application and os.path.getsize(self.path) == 0:
-            for name, columns in _TABLES.items():
-                self._db.execute(f"CREATE TABLE {name} ({columns})")
-            self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        elif application != _APPLICATION_ID:
+        if application != _APPLICATION_ID:
             raise StateError(f"{self.path} is not a streamkf state file: choose another --state")
-        elif version > FORMAT_VERSION:
+        if version > FORMAT_VERSION:
             raise StateError(
                 f"{self.path} is from a newer streamkf (format version {version}, and this one "
                 f"reads {FORMAT_VERSION}): upgrade streamkf"
             )
-        elif not self._is_whole():
+        if not self._is_whole():
             raise self._damaged("its contents fail their check")
 
     def _is_whole(self) -> bool:
@@ -75,6 +110,9 @@ class StateFile:
             for table in _TABLES
             for (value,) in self._db.execute(f"SELECT value FROM {table}")
         )
+
+    def _in_use(self) -> StateError:
+        return StateError(f"{self.path} is in use by another run: end it, or use another --state")
 
     def _damaged(self, cause: object) -> StateError:
         return StateError(
@@ -86,10 +124,14 @@ class StateFile:
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except BlockingIOError:
+            raise self._in_use() from None
+        except OSError as error:
+            raise StateError(f"cannot open the state file {self.path}: {error.strerror}") from None
         except (sqlite3.Error, UnicodeDecodeError) as error:
             code = getattr(error, "sqlite_errorcode", 0) & 0xFF
             if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
-                raise StateError(f"{self.path} is in use by another process") from None
+                raise self._in_use() from None
             if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
                 raise StateError(
                     f"cannot write {self.path}: the disk is full or failing ({error}). "
@@ -102,7 +144,7 @@ class StateFile:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         with self._explained():
-            self._db.execute("BEGIN EXCLUSIVE")
+            self._begin()
             try:
                 yield
                 self._db.execute("COMMIT")
@@ -110,11 +152,20 @@ class StateFile:
                 if self._db.in_transaction:
                     self._db.execute("ROLLBACK")
 
+    def _begin(self) -> None:
+        if not self._db.in_transaction:
+            self._db.execute("BEGIN EXCLUSIVE")
+        if not self._is_current:
+            _create_tables(self._db)
+            self._is_current = True
+
     def close(self) -> None:
-        self._db.close()
+        self._resources.close()
 
     def select(self, query: str, *parameters: object) -> Iterator[tuple[Any, bytes]]:
         """Rows of (identifier, value), without the values' checksums."""
+        if self.was_empty and not self._is_current:
+            return
         with self._explained():
             for identifier, sealed in self._db.execute(query, parameters):
                 yield identifier, sealed[:-4]
@@ -128,11 +179,29 @@ class StateFile:
         return {name: msgspec.msgpack.decode(value) for name, value in rows}
 
     def series(self, key: str) -> bytes | None:
-        return dict(self.select("SELECT key, value FROM series WHERE key = ?", key)).get(key)
+        for table in (_ASIDE, "series") if self.has_set_aside else ("series",):
+            for _, value in list(self.select(f"SELECT key, value FROM {table} WHERE key = ?", key)):
+                return value
+        return None
 
     def __contains__(self, key: object) -> bool:
+        return bool(list(self.select("SELECT key, '' FROM series WHERE key = ?", key)))
+
+    def has_series(self) -> bool:
+        return bool(list(self.select("SELECT key, '' FROM series LIMIT 1")))
+
+    def set_aside(self, key: str, value: bytes) -> None:
+        """It need not survive a crash, so it is committed with whatever is written next."""
         with self._explained():
-            return bool(self._db.execute("SELECT 1 FROM series WHERE key = ?", (key,)).fetchall())
+            self._begin()
+            self.store(_ASIDE, [(key, value)])
+        self.has_set_aside = True
+
+    def keep_set_aside(self) -> None:
+        if self.has_set_aside:
+            self._db.execute(f"INSERT OR REPLACE INTO series SELECT key, value FROM {_ASIDE}")
+            self._db.execute(f"DELETE FROM {_ASIDE}")
+            self.has_set_aside = False
 
     def forget(self, keys: Iterable[str]) -> None:
         for table in ("series", "pulses"):

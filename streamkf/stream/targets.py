@@ -63,6 +63,7 @@ class _Targets(Source):
             plots.live,
             plots.path,
         )
+        self._claim = plots._claim
         self._chosen: dict[tuple[str, ...], list[int]] = {}
 
     def progress(self) -> float | None:

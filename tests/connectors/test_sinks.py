@@ -1,3 +1,4 @@
+import asyncio
 import csv
 import json
 import os
@@ -7,6 +8,7 @@ import urllib.request
 import pexpect
 import pytest
 
+import streamkf as sk
 from support.command import COMMAND, parse, refusal, started, streamkf, wait_until
 
 KEYS = ["=cmd()", "+1", "-1", "@a", "a\x1b[2Jb\x9b", "[bold]x[/]", 'a,"b"']
@@ -87,6 +89,21 @@ def test_an_old_output_is_replaced_only_by_a_usable_input(tmp_path):
     feed.write_text("1\n")
     streamkf("run", feed, "--to", output)
     assert len(parse(output.read_text())) == 1
+
+
+@pytest.mark.parametrize(
+    "suffix", ["db", "parquet", "XLSX", "geojson", "lp", "csv.gz", "xml", "png", "h5", "zip"]
+)
+def test_a_name_that_promises_another_format_is_refused(tmp_path, suffix):
+    with pytest.raises(sk.OutputError, match="its name promises"):
+        sk.open_sink(tmp_path / f"o.{suffix}")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["o", "o.ndjson", "o.json", "o.txt", "o.log", "o.2026-01-01"])
+def test_a_name_that_promises_nothing_else_gets_json_lines(tmp_path, name):
+    asyncio.run(sk.Pipeline([1.0], sinks=tmp_path / name).run())
+    assert len(parse((tmp_path / name).read_text())) == 1
 
 
 def test_metrics():

@@ -203,6 +203,6 @@ def test_importing_loads_nothing_heavy():
     script = (
         "import sys, streamkf as sk; sk.AutoFilter().update(1.0); sk.Pipeline;"
         "sk.KalmanFilter(sk.PairwiseModel.classical(.5, .5)).update(1.0);"
-        "sys.exit(sorted({'scipy', 'river', 'rich', 'aiomqtt'} & set(sys.modules)) or 0)"
+        "sys.exit(sorted({'scipy', 'river', 'rich', 'paho'} & set(sys.modules)) or 0)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -66,7 +66,7 @@ def test_keys_come_and_go():
 async def test_a_pipeline_evicts_idle_series_to_its_state_file(tmp_path):
     async def source():
         yield [sk.Reading("a", 1.0)]
-        while "a" in pipeline._table.fleet or not pipeline.report.readings:
+        while "a" in pipeline._table or not pipeline.report.readings:
             await asyncio.sleep(0.01)
         yield [sk.Reading("a", 3.0)]
 

@@ -1,6 +1,7 @@
-"""Writes the samples of the present formats: `python tests/frozen/freeze.py version-2.zip`.
+"""Writes samples of the present formats: `python tests/frozen/freeze.py state-3.zip states`.
 
-Run it once for each new format version. A released sample is never written again.
+Name the kinds whose version is new: filters, models or states.
+A released sample is never written again.
 """
 
 import json
@@ -30,7 +31,7 @@ MODELS = {
 }
 
 
-def filters():
+def filters(folder):
     for name, build in CASES.items():
         make, ys = build()
         subject = make()
@@ -41,22 +42,24 @@ def filters():
             "mean": subject.update_many(ys[150:155]).mean.tolist(),
         }
         yield f"filters/{name}.json", json.dumps(following)
-
-
-def collections():
     fleet, tracker = sk.Fleet(sk.AutoFilter), sk.MultiTargetTracker(50, 0.3)
     fleet.update_many(["a"] * 20 + ["b"], [*WAVE[:20], 5.0])
     yield "fleet.bin", fleet.to_bytes()
     for scan in range(10):
         tracker.update([[9000 + 400 * scan, 10]], 4 * scan)
     yield "targets.bin", tracker.to_bytes()
-    yield "spark.bin", _filter_bucket([sk.Reading("a", 1.0, 1.0)], None, sk.AutoFilter)[1]
 
 
-def files(folder):
+def models(folder):
     for name, model in MODELS.items():
         model.save(folder / "model.toml")
         yield f"models/{name}.toml", (folder / "model.toml").read_bytes()
+
+
+def states(folder):
+    yield "spark.bin", _filter_bucket([sk.Reading("a", 1.0, 1.0)], None, sk.AutoFilter)[1]
+    history = "".join(f"{n},{n * n % 17}\n" for n in range(2000)).encode()
+    streamkf("run", "-", "--state", folder / "long.state", stdin=b"time,v\n" + history)
     (folder / "log.csv").write_text(
         "time;bearing;note\n" + "".join(f"{n};{n % 3},5;x\n" for n in range(20))
     )
@@ -71,9 +74,11 @@ def files(folder):
             process.end(15)
     finally:
         broker.stop()
-    for name in ("log.csv", "file.state", "radar.state", "mqtt.state"):
+    for name in ("log.csv", "file.state", "radar.state", "mqtt.state", "long.state"):
         yield name, (folder / name).read_bytes()
 
+
+KINDS = {"filters": filters, "models": models, "states": states}
 
 if __name__ == "__main__":
     target = Path(__file__).with_name(sys.argv[1])
@@ -81,5 +86,6 @@ if __name__ == "__main__":
         tempfile.TemporaryDirectory() as folder,
         zipfile.ZipFile(target, "x", zipfile.ZIP_DEFLATED) as archive,
     ):
-        for name, data in [*filters(), *collections(), *files(Path(folder))]:
-            archive.writestr(name, data)
+        for kind in sys.argv[2:]:
+            for name, data in KINDS[kind](Path(folder)):
+                archive.writestr(name, data)

@@ -38,6 +38,20 @@ async def test_a_factory_may_take_the_key_and_a_sink_may_be_a_function():
     assert [json.loads(event.to_json())["observed"] for event in seen] == [1, None, None]
 
 
+async def test_a_source_may_yield_events_among_its_readings():
+    batch = [Reading("a", 1.0), sk.LostEvent("a", 1, None), Reading("a", 5.0)]
+    events, _, _ = await events_of([batch])
+    assert [(e.type, e.index) for e in events] == [("estimate", 0), ("lost", 1), ("estimate", 0)]
+    with pytest.raises(sk.InputError, match="must hold readings, not str"):
+        await events_of([[Reading("a", 1.0), "b"]])
+
+
+async def test_a_value_too_large_to_filter_is_counted_as_missing():
+    events, report, [note] = await events_of([1.0, 1e160, -(10**400), 3.0])
+    assert [(e.observed, e.mean) for e in events] == [(1, 1), (None, 1), (None, 1), (3, 2)]
+    assert report.missing == 2 and "1e+100" in note
+
+
 async def test_a_slow_sink_slows_the_source():
     made, leads = [], []
 

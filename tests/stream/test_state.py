@@ -119,6 +119,7 @@ def overwrite(path, offset, data):
         ),
         (lambda path: overwrite(path, 60, b"\0\0\0\x63"), [], "newer"),
         (lambda path: overwrite(path, 68, b"else"), [], "not a streamkf state file"),
+        (lambda path: path.write_bytes(b""), [], "is empty"),
         (lambda path: None, ["--model", "adaptive"], "another model"),
     ],
 )
@@ -135,6 +136,40 @@ def test_a_state_file_in_use_is_refused(tmp_path):
     with started("run", "sensor:", "--state", tmp_path / "state") as first:
         first.event()
         assert "in use" in refusal("run", "sensor:", "--state", tmp_path / "state")
+
+
+def test_the_lock_outlasts_the_search_for_a_rotated_log(tmp_path):
+    log, state = tmp_path / "logger.csv", tmp_path / "logger.state"
+    log.write_text("time,v\n1,1\n")
+    with started("run", log, "--follow", "--state", state) as first:
+        first.event()
+        log.write_text("time,w\n2,2\n")
+        assert first.event()["observed"] == 2
+        first.wait_for_note("no copy of it")
+        assert "in use" in refusal("run", log, "--state", state)
+        with (
+            closing(sqlite3.connect(state, timeout=0)) as other,
+            pytest.raises(sqlite3.OperationalError),
+        ):
+            other.execute("SELECT * FROM series")
+
+
+def test_an_empty_state_file_is_new_only_where_there_is_no_output(tmp_path, run):
+    (tmp_path / "log.csv").write_text(HEADER + rows(0, 9))
+    (tmp_path / "state").touch()
+    assert "starts afresh" in streamkf(*run()).stderr
+    assert "0 records" in streamkf(*run()).stderr
+
+
+def test_a_folder_that_was_moved_keeps_its_output(tmp_path):
+    def run_in(folder, count):
+        (folder / "log.csv").write_text(HEADER + rows(0, count))
+        streamkf("run", "log.csv", "--key", "device", "--to", "o.jsonl", "--state", "s", cwd=folder)
+
+    (tmp_path / "old").mkdir()
+    run_in(tmp_path / "old", 30)
+    run_in((tmp_path / "old").rename(tmp_path / "new"), 60)
+    assert (tmp_path / "new/o.jsonl").read_bytes() == uninterrupted(tmp_path, 60)
 
 
 @pytest.mark.parametrize("keys", [["--key", "time"], []], ids=["state file", "output"])

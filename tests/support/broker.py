@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import threading
+import time
 
 import paho.mqtt.client as paho
 import pytest
@@ -42,7 +44,7 @@ class Broker:
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.process, self._clients = None, []
 
-    def start(self, *settings):
+    def start(self, *settings, anonymous=True):
         command = [sys.executable, "-c", AMQTT, str(self.port)]
         if self._mosquitto:
             lines = [
@@ -52,7 +54,8 @@ class Broker:
                 f"persistence_location {self.folder}/",
                 "set_tcp_nodelay true",
                 f"listener {self.port} 127.0.0.1",
-                *(settings or ["allow_anonymous true"]),
+                "allow_anonymous true" if anonymous else "",
+                *settings,
             ]
             (self.folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
             command = [MOSQUITTO, "-c", self.folder / "mosquitto.conf"]
@@ -67,6 +70,17 @@ class Broker:
         if self.process:
             self.process.terminate()
             self.process.wait()
+
+    def save(self):
+        saved = self.folder / "mosquitto.db"
+        before = saved.stat().st_mtime_ns if saved.exists() else None
+        time.sleep(0.02)  # a file's time is coarse
+        self.process.send_signal(signal.SIGUSR1)
+        wait_until(lambda: saved.exists() and saved.stat().st_mtime_ns != before)
+
+    def crash(self):
+        self.process.kill()
+        self.stop()
 
     def client(self, watch=None):
         self._clients.append(Client(self.port, watch))

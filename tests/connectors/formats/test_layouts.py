@@ -156,7 +156,8 @@ def test_interleaved_devices_get_a_note():
     rows = "".join(f"{n},{'ab'[n % 2]},ok,{n}.5\n" for n in range(30))
     _, _, notes = decode("time,sensor,status,v\n" + rows)
     assert "--key 'sensor'" in notes[0]
-    assert decode("time,sensor,status,v\n" + rows, keys=["sensor"])[2] == []
+    [note] = decode("time,sensor,status,v\n" + rows, keys=["sensor"])[2]
+    assert "no number in 'a/status', 'b/status'" in note
 
 
 def test_unreadable_records_are_counted_and_placed():

@@ -1,5 +1,6 @@
 """Each limit is refused by name, under a cap on memory and processor time."""
 
+import gzip
 import json
 import os
 import resource
@@ -7,6 +8,7 @@ import resource
 import pytest
 
 from support.command import parse, refusal, streamkf
+from support.decoding import decode
 
 
 def capped():
@@ -52,6 +54,33 @@ def test_too_many_series():
     assert "--max-series" in refusal(
         "run", "-", "--key", "id", "--max-series", 10, stdin=rows.encode()
     )
+
+
+@pytest.mark.parametrize("count", [50, 6000])
+def test_a_key_that_differs_in_every_row_is_questioned(count):
+    def notes(rounds):
+        rows = "".join(f"k{n % (count // rounds)},1\n" for n in range(count))
+        return "".join(decode("id,v\n" + rows, keys=["id"])[2])
+
+    assert "check --key" in notes(1)
+    assert "check --key" not in notes(2)
+
+
+@pytest.mark.parametrize("joint", [False, True])
+def test_long_keys(joint):
+    rows = f"id,v\na,1\n{'b' * 2000},2\n{'c' * 500_000},3\n"
+    series, report, notes = decode(rows, keys=["id"], joint=joint)
+    assert (len(series), report.unreadable) == (2, 1)
+    assert "1,000 characters" in notes[0] and "65,535 characters" in notes[1]
+
+
+@pytest.mark.parametrize("filling", [b"\n", b" \r\n", b"# a comment\n"])
+def test_a_gzip_of_nothing(tmp_path, filling):
+    mebibyte = gzip.compress(filling * ((1 << 20) // len(filling)))
+    (tmp_path / "a.gz").write_bytes(mebibyte * 2048)
+    assert "no usable reading" in refusal("run", tmp_path / "a.gz", **CAP)
+    (tmp_path / "b.gz").write_bytes(gzip.compress(b"t,v\n1,1\n2,2\n") + mebibyte * 7)
+    assert "hold no record" in streamkf("run", tmp_path / "b.gz", **CAP).stderr
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_overlapping_subscriptions_deliver_once(mosquitto):
 @pytest.mark.parametrize("keeps_session", [True, False])
 def test_a_broker_restart_repeats_no_retained_message(mosquitto, protocol, keeps_session):
     mosquitto.start().client().publish("s/t", "1", retain=True)
-    with started("run", f"{mosquitto.url}/s/#?protocol={protocol}") as process:
+    with started("run", f"{mosquitto.url}/s/#?protocol={protocol}&client_id=me") as process:
         assert observed(process, 1) == [("s/t", 1)]
         mosquitto.stop()
         process.wait_for_note("lost the connection")
@@ -92,7 +92,7 @@ def test_passwords(mosquitto, tmp_path):
     subprocess.run(
         ["mosquitto_passwd", "-c", "-b", tmp_path / "users", "me", "s3@cret"], check=True
     )
-    mosquitto.start(f"password_file {tmp_path}/users")
+    mosquitto.start(f"password_file {tmp_path}/users", anonymous=False)
     wrong = refusal("run", f"mqtt://me:hunter2@127.0.0.1:{mosquitto.port}/#")
     assert "password" in wrong and "hunter2" not in wrong
     secrets = {"STREAMKF_MQTT_USERNAME": "me", "STREAMKF_MQTT_PASSWORD": "s3@cret"}
@@ -111,7 +111,6 @@ def test_tls_is_verified_both_ways(mosquitto, tmp_path):
     for name, identity in [("server", "127.0.0.1"), ("client", "me@example.org")]:
         authority.issue_cert(identity).private_key_and_cert_chain_pem.write_to_path(tmp_path / name)
     mosquitto.start(
-        "allow_anonymous true",
         "require_certificate true",
         f"cafile {tmp_path}/ca.pem",
         f"certfile {tmp_path}/server",

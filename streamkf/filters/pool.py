@@ -1,0 +1,204 @@
+"""Keyed filters in memory, packed onto one kernel where they can be.
+
+A `Fleet` and a pipeline's table of series each keep their filters in a pool.
+"""
+
+from __future__ import annotations
+
+import copy
+import inspect
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, TypeAlias
+
+import msgspec
+import numpy as np
+
+from streamkf._kernels.fleet import PackedSeries
+from streamkf._kernels.inputs import Array, as_readings
+from streamkf.filters import envelope
+from streamkf.filters.adaptive import AdaptiveFilter
+from streamkf.filters.auto import AutoFilter
+from streamkf.filters.base import Filter, from_bytes
+from streamkf.filters.kalman import KalmanFilter
+from streamkf.filters.switching import SwitchingFilter
+from streamkf.filters.trackers import PositionTracker, RadarTracker
+
+MakeFilter: TypeAlias = Callable[[], Filter] | Callable[[Any], Filter]
+
+# Those whose whole state is in the kernel, so that one kernel can serve every key.
+_PACKABLE = (
+    KalmanFilter,
+    AdaptiveFilter,
+    AutoFilter,
+    SwitchingFilter,
+    RadarTracker,
+    PositionTracker,
+)
+_OBJECT_BYTES = 4000  # of a filter of its own, beside its buffers: the object and its model
+
+
+def _takes_key(make_filter: Callable[..., Filter]) -> bool:
+    if not callable(make_filter):
+        raise TypeError("make_filter must be a class or a function that returns a new filter")
+    try:
+        inspect.signature(make_filter).bind()
+    except TypeError:
+        if isinstance(make_filter, type):
+            name = make_filter.__name__
+            raise TypeError(f"{name} needs arguments: pass lambda: {name}(...)") from None
+        return True
+    return False
+
+
+def _fix_width(subject: Filter, width: int) -> None:
+    subject.update_many(np.empty((0, subject._width or width)))
+
+
+class FilterPool:
+    """`recall` gives the filter of a key that was evicted, or None for a new key."""
+
+    def __init__(
+        self,
+        make_filter: MakeFilter,
+        recall: Callable[[Any], Filter | None] = lambda key: None,
+    ) -> None:
+        self._make_filter: Any = make_filter
+        self._takes_key, self._recall = _takes_key(make_filter), recall
+        self._members: dict[Hashable, int | Filter] = {}  # a slot, or a filter of its own
+        self._counts_at_sweep: dict[Hashable, int] = {}
+        self._last_batch: tuple[object, Any] = None, None
+        self._packed: PackedSeries | None = None
+        self._any_width = False
+        if not self._takes_key and type(blank := self.new_filter(None)) in _PACKABLE:
+            kernel, self._any_width = copy.copy(blank), not blank._width
+            _fix_width(kernel, 1)
+            self._packed = PackedSeries(kernel)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._members)
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._members
+
+    def new_filter(self, key: Hashable) -> Filter:
+        made: Filter = self._make_filter(key) if self._takes_key else self._make_filter()
+        return made
+
+    def adopt(self, key: Hashable, value: Filter) -> int | Filter:
+        self.forget(key)
+        member: int | Filter = value
+        if self._packed:
+            kernel = self._packed.kernel
+            if type(value) is type(kernel) and (value._width, value._call()) == (
+                kernel._width,
+                kernel._call(),
+            ):
+                member = self._packed.add()
+                self._packed.lend(member)._load(value._dump())
+        self._members[key] = member
+        return member
+
+    def forget(self, key: Hashable) -> None:
+        member = self._members.pop(key, None)
+        self._counts_at_sweep.pop(key, None)
+        self._last_batch = None, None
+        if self._packed and isinstance(member, int):
+            self._packed.remove(member)
+
+    def lend(self, key: Hashable, y: Any = None) -> Any:
+        """The key's filter, ready for the reading `y`. It is good only until the next call."""
+        member = self._members.get(key)
+        if member is None or not (isinstance(member, int) or member._width):
+            member = self._prepare(key, 0 if y is None else 1 if type(y) is float else np.size(y))
+        return self._packed.lend(member) if type(member) is int else member  # type: ignore[union-attr]
+
+    def _prepare(self, key: Hashable, width: int) -> int | Filter:
+        """A width of 0 is a missing reading, which does not tell whether the key can be packed."""
+        member = self._members.get(key)
+        if member is None and (recalled := self._recall(key)) is not None:
+            member = self.adopt(key, recalled)
+        elif member is None:
+            packed = self._packed if width == 1 or not self._any_width else None
+            member = self._members[key] = packed.add() if packed else self.new_filter(key)
+        if self._any_width and width == 1 and not isinstance(member, int) and not member._width:
+            _fix_width(member, 1)
+            member = self.adopt(key, member)
+        return member
+
+    def run(
+        self, keys: Sequence[Hashable], readings: Array, times: Array | None, time_form: int | None
+    ) -> tuple[Any, ...] | None:
+        """The result of `PackedSeries.run`, or None unless every key is packed."""
+        if not self._packed or (slots := self._slots(keys, readings.shape[1])) is None:
+            return None
+        readings = as_readings(readings, self._packed.kernel._width)
+        return self._packed.run(slots, readings, times, time_form)
+
+    def _slots(self, keys: Sequence[Hashable], width: int) -> Any:
+        if keys is self._last_batch[0]:
+            return self._last_batch[1]
+        names = keys.tolist() if isinstance(keys, np.ndarray) else keys
+        try:
+            slots = np.fromiter(map(self._members.__getitem__, names), np.intp, len(names))
+        except (KeyError, TypeError):
+            members = [self._prepare(key, width) for key in names]
+            if not all(type(member) is int for member in members):
+                return None
+            slots = np.array(members, np.intp)
+        if isinstance(keys, tuple):
+            self._last_batch = keys, slots
+        return slots
+
+    def size(self, key: Hashable) -> int:
+        """The bytes of memory that the key's filter takes."""
+        member = self._members.get(key)
+        if isinstance(member, int):
+            assert self._packed
+            return self._packed.size(member)
+        return 0 if member is None else member._allocated() + _OBJECT_BYTES
+
+    def idle(self) -> list[Any]:
+        """The keys that have had no reading since the last call."""
+        earlier = self._counts_at_sweep
+        self._counts_at_sweep = {key: self.lend(key).count for key in self._members}
+        return [key for key, count in self._counts_at_sweep.items() if earlier.get(key) == count]
+
+    def evict(self, keys: Iterable[Any], save: Callable[[Any, Filter], None]) -> None:
+        """Free each key's filter, once `save` has taken it."""
+        for key in list(keys):
+            save(key, self.lend(key))
+            self.forget(key)
+
+    def to_bytes(self) -> bytes:
+        kernel = self._packed.kernel if self._packed else None
+        rows = [
+            (
+                key,
+                packed := isinstance(member, int),
+                self.lend(key)._dump() if packed else self.lend(key).to_bytes(),
+            )
+            for key, member in self._members.items()
+        ]
+        header = {"fleet": kernel and kernel._description()}
+        return envelope.seal(header, msgspec.msgpack.encode(rows), words=False)
+
+    def load(self, data: bytes) -> None:
+        header, body = envelope.unseal(data, words=False)
+        if "fleet" not in header:
+            raise ValueError("these bytes are not a saved Fleet")
+        if header["fleet"] not in (None, self._packed and self._packed.kernel._description()):
+            raise ValueError("this saved fleet was made with another model than make_filter gives")
+        for key, packed, state in msgspec.msgpack.decode(body, type=list[tuple[Any, bool, bytes]]):
+            key = tuple(key) if isinstance(key, list) else key
+            if packed and self._packed:
+                self._members[key] = self._packed.add()
+                lent = self.lend(key)
+                width = lent._width
+                lent._load(state)
+                if lent._width != width:
+                    raise ValueError("this saved fleet is inconsistent")
+            else:
+                self.adopt(key, from_bytes(state))

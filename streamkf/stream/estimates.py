@@ -1,0 +1,57 @@
+"""Values on their way into a filter, and its results on their way out as events."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from streamkf._kernels.inputs import as_reading
+from streamkf.filters import Jump
+from streamkf.stream.angles import Angles
+from streamkf.stream.events import JumpEvent
+
+LARGEST_VALUE = 1e100  # the filters square their errors, so they take more for missing
+
+
+def plain_value(value: Any) -> Any:
+    """A float, None, or a list of those. What is not finite, or is too large, is missing."""
+    if value is None:
+        return None
+    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
+        return [plain_value(item) for item in value]
+    if not isinstance(value, float):
+        value = math.nan if abs(value) >= LARGEST_VALUE else as_reading(value, 1)[0]
+    return float(value) if abs(value) < LARGEST_VALUE else None
+
+
+def is_too_large(value: Any) -> bool:
+    if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
+        return any(map(is_too_large, value))
+    return isinstance(value, int | float) and LARGEST_VALUE <= abs(value) < math.inf
+
+
+def has_gap(value: Any) -> bool:
+    return value is None or (type(value) is list and None in value)
+
+
+def jump_event(
+    key: str, fields: tuple[str, ...] | None, jump: Jump, angles: Angles | None
+) -> JumpEvent:
+    before, after = jump.before, jump.after
+    if angles and jump.kind == "level" and (*jump.components, 0)[0] in angles.references:
+        before, after = angles.wrap(before), angles.wrap(after)
+    return JumpEvent(
+        key,
+        jump.index,
+        plain_value(jump.time),
+        jump.detected_index,
+        plain_value(jump.detected_time),
+        jump.kind,
+        jump.probability,
+        before,
+        after,
+        [fields[n] if fields else str(n) for n in jump.components] or None,
+        jump.recurring,
+    )

@@ -1,0 +1,125 @@
+"""A backfill of what was filtered is skipped, and a clock that was set back is followed."""
+
+import asyncio
+
+import msgspec
+import numpy as np
+import pytest
+
+import streamkf as sk
+from streamkf.stream.timeline import Timeline
+from support.command import parse, streamkf
+
+T0 = 1_767_225_600.0
+SIGNALS = {
+    "noisy": lambda rng, n: rng.normal(size=n),
+    "flickering": lambda rng, n: rng.integers(2, size=n) / 10,
+    "slow and rounded": lambda rng, n: np.round(rng.normal(0, 0.01, n).cumsum(), 1),
+    "mostly zero": lambda rng, n: (rng.random(n) < 0.003) * rng.random(n),
+}
+
+
+def series(signal, rng, count, start=T0, jitter=0):
+    times = start + 10 * np.arange(count) + jitter * rng.random(count)
+    return list(zip(times.tolist(), SIGNALS[signal](rng, count).tolist(), strict=True))
+
+
+def sift(rows, timeline=None):
+    timeline, report, kept = timeline or Timeline(), sk.Report(), []
+    for time, value in rows:
+        new = timeline.advance(time, value)
+        kept += [(time, value)] if new else timeline.admit("a", time, value, report)
+    kept += timeline.settle("a", report)
+    assert len(kept) + report.repeated == len(rows)
+    return kept
+
+
+@pytest.mark.parametrize("signal", SIGNALS)
+def test_an_overlap_of_any_length_is_skipped(signal):
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        seen = int(10 ** rng.uniform(1, 4))
+        rows = series(signal, rng, seen + rng.choice([0, 200]), jitter=rng.choice([0, 3]))
+        start = rng.choice([0, rng.integers(seen), max(seen - rng.integers(1, 200), 0)])
+        assert sift(rows[:seen] + rows[start:]) == rows, (seen, start)
+
+
+@pytest.mark.parametrize("signal", ["noisy", "flickering"])
+@pytest.mark.parametrize("back", [130, 360, 4000, 9000, 1e8])
+def test_a_clock_that_went_back_loses_nothing(signal, back):
+    rng = np.random.default_rng(1)
+    for count in (3, 100, 6000):
+        rows = series(signal, rng, 5000) + series(signal, rng, count, T0 + 10 * (5000 - back))
+        kept = sift(rows)
+        # On one grid of times, a flickering digit does give exact repeats within the exact memory.
+        assert kept == rows if signal == "noisy" else len(kept) >= len(rows) - 64 * (back < 1000)
+
+
+def test_a_replay_of_a_feed_whose_clock_had_gone_back():
+    rng = np.random.default_rng(2)
+    rows = series("noisy", rng, 3000) + series("noisy", rng, 3000, T0 + 20_000)
+    assert sift(rows + rows) == rows
+
+
+def test_a_backfill_beside_the_live_feed_and_with_readings_that_were_missed():
+    rows = series("noisy", np.random.default_rng(3), 4000)
+    first = [row for n, row in enumerate(rows[:3000]) if n % 101 != 50]
+    mixed = [row for n in range(1000) for row in (rows[1000 + n], rows[3000 + n])]
+    assert sift(first + mixed) == first + rows[3000:]
+
+
+def test_one_very_late_reading_keeps_its_place():
+    rows = series("noisy", np.random.default_rng(4), 1000)
+    rows.insert(900, (T0 + 1005, 7.0))
+    assert sift(rows) == rows
+
+
+def test_the_memory_grows_with_the_logarithm():
+    timeline = Timeline()
+    sift(series("noisy", np.random.default_rng(5), 500_000), timeline)
+    assert len(msgspec.msgpack.encode(timeline)) < 5000
+
+
+def test_a_series_that_was_stored_without_landmarks():
+    rows = series("noisy", np.random.default_rng(6), 1100)
+    old = Timeline(rows[999][0], rows[999][0], 0, *map(list, zip(*rows[900:1000], strict=True)))
+    old.assume_past(1000)
+    assert sift(rows[200:], old) == rows[1000:]
+
+
+def test_a_backfill_across_runs_raises_no_jump(tmp_path):
+    ys = np.random.default_rng(7).normal(size=3000) + 9 * (np.arange(3000) // 400 % 2)
+    lines = [f"{T0 + n},{y:.3f}\n" for n, y in enumerate(ys)]
+
+    def run(rows, *flags):
+        return streamkf("run", "-", *flags, stdin="".join(["time,v\n", *rows]).encode())
+
+    first, second = (run(rows, "--state", tmp_path / "s") for rows in (lines[:2500], lines[300:]))
+    assert first.stdout + second.stdout == run(lines).stdout
+    assert len(parse(first.stdout, "jump")) == 6
+    assert "2,200 repeated" in second.stderr and "filtered before" in second.stderr
+
+
+async def test_a_live_series_does_not_wait_long_and_a_stop_loses_nothing_held(tmp_path):
+    rows = series("noisy", np.random.default_rng(8), 1000)
+
+    class Live(sk.Source):
+        live = True
+
+        def __init__(self, rows):
+            super().__init__()
+            self.rows = rows
+
+        async def __aiter__(self):
+            yield [sk.Reading("a", value, time) for time, value in self.rows]
+            await asyncio.Event().wait()
+
+    pipeline = sk.Pipeline(Live([*rows, (T0 + 15, 7.0)]), state=tmp_path / "s")
+    async for event in pipeline:
+        pipeline.stop()
+        assert event.observed != 7
+    pipeline, found = sk.Pipeline(Live([]), state=tmp_path / "s"), []
+    async for event in pipeline:
+        found.append((event.index, event.observed))
+        pipeline.stop()
+    assert found == [(1000, 7)]
