@@ -1,7 +1,7 @@
 # Each target first sets up .venv, so a fresh machine needs only Python 3.11+, a C compiler and make.
 PYTHON ?= python3
 BIN := .venv/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard streamkf/_kernels/*.p[xy][dx] streamkf/_kernels/*/*.pxi)
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard streamkf/_kernels/*.p[xy][dx] streamkf/_kernels/*/*.p[xy][dx] streamkf/_kernels/*/*.h)
 
 .PHONY: demo test lint bench
 

@@ -8,8 +8,11 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-# No -ffast-math: NaN marks a missing reading. No -march: wheels stay portable.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+# No -ffast-math: NaN marks a missing reading. No -march: wheels stay portable. No contraction:
+# a filter's bytes must lead to the same numbers on every processor.
+OPTIMISED = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off"]
+FLAGS = ["/std:c11"] if sys.platform == "win32" else OPTIMISED
+LANES = Path("streamkf/_kernels/detector/lanes.h")
 
 # STREAMKF_CHECKED=1 builds with bounds checks and AddressSanitizer, for .ci/checked.
 CHECKED = bool(os.environ.get("STREAMKF_CHECKED"))
@@ -19,14 +22,15 @@ if CHECKED:
 
 extensions = [
     Extension(
-        f"streamkf._kernels.{source.stem}",
+        ".".join(source.with_suffix("").parts),
         [source.as_posix()],
-        include_dirs=[numpy.get_include()],
+        include_dirs=[numpy.get_include(), LANES.parent.as_posix()],
+        depends=[LANES.as_posix()] if source.stem == "bank" else [],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
         extra_compile_args=FLAGS,
         extra_link_args=SANITIZER,
     )
-    for source in sorted(Path("streamkf/_kernels").glob("*.pyx"))
+    for source in sorted(Path("streamkf/_kernels").rglob("*.pyx"))
 ]
 
 setup(

@@ -24,8 +24,8 @@ def having(name):
 @pytest.fixture
 def samples(request, tmp_path):
     with zipfile.ZipFile(request.param) as archive:
-        archive.extractall(tmp_path)
-    return tmp_path
+        archive.extractall(tmp_path / request.param.stem)
+    return tmp_path / request.param.stem
 
 
 @having("fleet.bin")
@@ -36,6 +36,8 @@ def test_filters(samples):
         following = json.loads(path.with_suffix(".json").read_text())
         restored = sk.from_bytes(path.read_bytes(), **FUNCTIONS)
         assert restored.count == 150
+        if path.stem.startswith("auto") and samples.name.startswith("version-1"):
+            continue  # its method has changed: see test_migration.py
         assert_allclose(
             restored.update_many(following["ys"]).mean,
             following["mean"],

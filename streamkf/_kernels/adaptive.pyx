@@ -131,6 +131,15 @@ cdef class AdaptiveKernel(FilterKernel):
         state.fit.a, state.fit.share = NEUTRAL_MEMORY, NEUTRAL_SHARE
         state.gaussian[0] = NAN
 
+    def _layout(self):
+        lags = dict.fromkeys(("recent", "pairs", "sums", "products"), f"{LAGS + 1}f8")
+        return super()._layout() | {
+            "moments": {"centre": "f8", **lags},
+            "fit": dict.fromkeys(("a", "alpha", "share", "cost"), "f8"),
+            "variance": "f8",
+            "gaussian": "8f8",
+        }
+
     cdef int step(self, const double* y, double t) except -1 nogil:
         cdef State* state = <State*> self.state
         cdef double reading = self.tamed(y)[0]

@@ -392,6 +392,14 @@ cdef class FilterKernel:
     def _width(self):
         return self.dim_y
 
+    def _layout(self):
+        """The names and types of what `_dump` holds, in order. filters/stored.py has the notation."""
+        m = self.dim_x
+        return {
+            "count": "i8", "time_form": "i8", "mean": f"{m}f8", "cov": f"{m * m}f8",
+            "innovation": f"{self.dim_y}f8", "regimes": f"{self.regime_count}f8",
+        }
+
     def _allocated(self):
         """The bytes of memory that its buffers take."""
         return 0 if self.memory is None else self.memory.nbytes + self.scratch_memory.nbytes

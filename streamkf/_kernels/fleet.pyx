@@ -6,7 +6,12 @@ from libc.string cimport memcpy
 
 from streamkf._kernels.base cimport NO_CHANGE, FilterKernel, Progress, address
 
+import copy
+
 import numpy as np
+
+cdef enum:
+    NEIGHBOURS = 64  # slots that go to one thread, so that threads seldom write to one cache line
 
 ctypedef struct Block:
     size_t capacity
@@ -22,10 +27,11 @@ cdef class PackedSeries:
     cdef Py_ssize_t length, capacity, lent
     cdef Block* fresh
     cdef list vacant
+    cdef list helpers  # copies of the kernel, for other threads
 
     def __cinit__(self, FilterKernel kernel not None):
-        self.kernel, self.lent, self.vacant = kernel, -1, []
-        self.save(&self.fresh)
+        self.kernel, self.lent, self.vacant, self.helpers = kernel, -1, [], []
+        self.save(kernel, &self.fresh)
 
     def __dealloc__(self):
         for slot in range(self.length):
@@ -33,8 +39,8 @@ cdef class PackedSeries:
         PyMem_RawFree(self.blocks)
         PyMem_RawFree(self.fresh)
 
-    cdef int save(self, Block** place) except -1 nogil:
-        cdef size_t size = self.kernel.packed_size()
+    cdef int save(self, FilterKernel kernel, Block** place) except -1 nogil:
+        cdef size_t size = kernel.packed_size()
         cdef Block* block = place[0]
         # Slack on the way down spares a reallocation at each small change of size.
         if block == NULL or not size <= block.capacity <= size + size // 8:
@@ -45,19 +51,22 @@ cdef class PackedSeries:
                     raise MemoryError
             PyMem_RawFree(place[0])
             block.capacity, place[0] = size, block
-        block.progress = self.kernel.progress
-        self.kernel.pack(<char*> (block + 1))
+        block.progress = kernel.progress
+        kernel.pack(<char*> (block + 1))
         return 0
 
-    cdef inline int switch(self, Py_ssize_t slot) except -1 nogil:
-        if slot == self.lent:
+    cdef inline int switch(self, FilterKernel kernel, Py_ssize_t* lent, Py_ssize_t slot) except -1 nogil:
+        """`lent` is the slot that `kernel` holds. A slot of -1 leaves it with none."""
+        if slot == lent[0]:
             return 0
-        if self.lent >= 0:
-            self.save(&self.blocks[self.lent])
+        if lent[0] >= 0:
+            self.save(kernel, &self.blocks[lent[0]])
+        lent[0] = -1
+        if slot < 0:
+            return 0
         cdef Block* block = self.blocks[slot] if self.blocks[slot] else self.fresh
-        self.lent = -1
-        self.kernel.unpack(<char*> (block + 1))
-        self.kernel.progress, self.lent = block.progress, slot
+        kernel.unpack(<char*> (block + 1))
+        kernel.progress, lent[0] = block.progress, slot
         return 0
 
     def add(self):
@@ -91,7 +100,7 @@ cdef class PackedSeries:
     def lend(self, Py_ssize_t slot):
         """The kernel, holding that series until the next call."""
         self.check(slot)
-        self.switch(slot)
+        self.switch(self.kernel, &self.lent, slot)
         return self.kernel
 
     def size(self, Py_ssize_t slot):
@@ -101,36 +110,67 @@ cdef class PackedSeries:
             return sizeof(Block) + self.kernel.packed_size()
         return sizeof(Block) + self.blocks[slot].capacity if self.blocks[slot] else 0
 
-    def run(self, const Py_ssize_t[::1] slots, const double[:, ::1] ys, times, time_form):
+    def run(self, const Py_ssize_t[::1] slots, ys, times, time_form, int threads):
         """Give reading i to slots[i]. Returns the fields of a `Track`, with jumps as (row, jump).
+
+        Each series stays on one thread, so their number does not change the result.
         """
         cdef FilterKernel kernel = self.kernel
         cdef Py_ssize_t i, count = len(slots)
-        cdef int m = kernel.dim_x, d = kernel.dim_y, k = kernel.regime_count, j
-        cdef long long form = -1 if time_form is None else time_form
+        cdef int m = kernel.dim_x, d = kernel.dim_y, k = kernel.regime_count
         kernel._refuse_if_busy()
-        if ys.shape[0] != count or ys.shape[1] != d:
+        if ys.shape != (count, d):
             raise ValueError("the readings do not fit the slots")
-        cdef Py_ssize_t width = m * (m + 1) + d + k
-        reports = np.empty((count, width))
+        for i in range(count):
+            if not 0 <= slots[i] < self.length:
+                raise IndexError(slots[i])
+        self.helpers += [copy.copy(kernel) for _ in range(threads - 1 - len(self.helpers))]
+        self.switch(kernel, &self.lent, -1)
+        end = m * (m + 1)
+        reports = np.empty((count, end + d + k))
         logliks, outliers = np.empty(count), np.empty(count, bool)
+        work = slots, ys, times, -1 if time_form is None else time_form, reports, logliks, outliers
+        kernel.busy = True
+        try:
+            if threads == 1:
+                jumps = self.run_share(kernel, 0, 1, *work)
+            else:
+                from concurrent.futures import ThreadPoolExecutor
+
+                with ThreadPoolExecutor(threads - 1) as pool:
+                    others = [
+                        pool.submit(self.run_share, self.helpers[part - 1], part, threads, *work)
+                        for part in range(1, threads)
+                    ]
+                    jumps = self.run_share(kernel, 0, threads, *work)
+                    jumps = sorted(jumps + [jump for other in others for jump in other.result()])
+        finally:
+            kernel.busy = False
+        return (
+            reports[:, :m], reports[:, m:end].reshape(count, m, m), reports[:, end : end + d],
+            logliks, outliers, reports[:, end + d :] if k else None, jumps,
+        )
+
+    def run_share(
+        self, FilterKernel kernel not None, int part, int parts, const Py_ssize_t[::1] slots,
+        const double[:, ::1] ys, times, long long time_form, reports, logliks, outliers,
+    ):
+        cdef Py_ssize_t i, j, lent = -1, width = reports.shape[1]
         cdef double* report = address(reports)
         cdef double* loglik = address(logliks)
         cdef char* outlier = <char*> address(outliers)
         cdef const double* t = NULL if times is None else address(times)
         jumps = []
-        kernel.busy = True
         try:
             with nogil:
-                for i in range(count):
-                    if not 0 <= slots[i] < self.length:
-                        with gil:
-                            raise IndexError(slots[i])
-                    self.switch(slots[i])
+                for i in range(slots.shape[0]):
+                    if parts > 1 and slots[i] // NEIGHBOURS % parts != part:
+                        continue
+                    self.switch(kernel, &lent, slots[i])
                     kernel.step(&ys[i, 0], t[i] if t else NAN)
                     kernel.progress.count += 1
-                    if form >= 0:
-                        kernel.progress.time_form = form
+                    if time_form >= 0:
+                        kernel.progress.time_form = time_form
                     if width == 3:
                         for j in range(3):
                             report[3 * i + j] = kernel.mean[j]
@@ -141,9 +181,5 @@ cdef class PackedSeries:
                         with gil:
                             jumps.append((i, kernel._take_jump(t[i] if t else NAN)))
         finally:
-            kernel.busy = False
-        end = m * (m + 1)
-        return (
-            reports[:, :m], reports[:, m:end].reshape(count, m, m), reports[:, end : end + d],
-            logliks, outliers, reports[:, end + d :] if k else None, jumps,
-        )
+            self.switch(kernel, &lent, -1)
+        return jumps

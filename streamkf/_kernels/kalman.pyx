@@ -63,6 +63,12 @@ cdef class KalmanKernel(FilterKernel):
         self.scales = self.state + 2
         self.gaussian = self.scales + dim_y
 
+    def _layout(self):
+        return super()._layout() | {
+            "settled": "f8", "peak": "f8", "scales": f"{self.dim_y}f8",
+            "gaussian": f"{gaussian_size(self.hidden + self.dim_y)}f8",
+        }
+
     cdef Py_ssize_t coast(self, const double* ys, Py_ssize_t count, Rows rows) noexcept nogil:
         if self.memo.settled == 0 or self.scheduled:
             return 0

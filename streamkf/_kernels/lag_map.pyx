@@ -47,6 +47,11 @@ cdef class LagMapKernel(FilterKernel):
             self.notes, self.window = address(notes), len(notes) - 1
         self.start, self.gaussian = <Start*> self.state, self.state + 2
 
+    def _layout(self):
+        return super()._layout() | {
+            "seen": "f8", "mean_square_change": "f8", "gaussian": f"{gaussian_size(self.hidden + 1)}f8",
+        }
+
     cdef double evaluate(self, double* gradient, double* work) noexcept nogil:
         """The next value, and its gradient with respect to the lags."""
         cdef int p = self.hidden, i, j, a

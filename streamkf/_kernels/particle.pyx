@@ -65,6 +65,13 @@ cdef class ParticleKernel(RegimeKernel):
         for index in range(particles):
             self.log_weights[index] = -log(particles)
 
+    def _layout(self):
+        count, size = self.particles, gaussian_size(self.hidden + self.dim_y)
+        return super()._layout() | {
+            "random": "u8", "log_weights": f"{count}f8", "modes": f"{count}u8",
+            "gaussians": f"{count * size}f8",
+        }
+
     cdef int step(self, const double* y, double t) except -1 nogil:
         cdef int k = self.modes, count = self.particles * self.modes, p, j, before
         y = self.tamed(y)

@@ -36,6 +36,12 @@ cdef class RegimeKernel(FilterKernel):
         self.scales, self.work = self.scratch, self.scratch + self.dim_y
         self.scratch += shared
 
+    def _layout(self):
+        look_back = f"{locator_size(self.regime_count) - 3}f8"
+        return super()._layout() | {
+            "locator": {"current": "f8", "anchor": "i8", "doubted": "i8", "look_back": look_back},
+        }
+
     cdef const double* step_of(self, int64_t index, int before, int after) noexcept nogil:
         """The step into reading `index`. The readings that only serve as lags have the last row."""
         if index < self.lead_in:

@@ -96,6 +96,9 @@ cdef class SmootherKernel(SwitchingKernel):
         self.earlier_shares = self.smoothed + k * gaussian_size(n)
         self.scratch = self.earlier_shares + k
 
+    def _layout(self):
+        return super()._layout() | {"records": f"{self.depth * self.record_size}f8"}
+
     def _hide_regimes(self):
         self.hides_regimes = True
 

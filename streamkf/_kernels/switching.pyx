@@ -34,6 +34,13 @@ cdef class SwitchingKernel(RegimeKernel):
         self.innovations = self.candidates + k * k * size
         self.scratch = self.innovations + k * k * d
 
+    def _layout(self):
+        return super()._layout() | {
+            "log_weights": f"{self.gaussians - self.log_weights}f8",
+            "gaussians": f"{self.previous_reading - self.gaussians}f8",
+            "previous_reading": f"{self.dim_y}f8",
+        }
+
     cdef int step(self, const double* y, double t) except -1 nogil:
         cdef int k = self.modes, i, j
         cdef Py_ssize_t size = gaussian_size(self.n)

@@ -136,6 +136,10 @@ cdef class TrackerKernel(SwitchingKernel):
         self.habits = <double*> (self.own + 1)
         self.own.latest = self.own.origin[0] = self.own.origin[1] = NAN
 
+    def _layout(self):
+        own = dict.fromkeys(("latest", "interval", "plots", "rejected"), "f8")
+        return super()._layout() | own | {"origin": "2f8", "habits": f"{len(self.bank[0])}f8"}
+
     cdef double elapsed(self, double t) noexcept nogil:
         """Without a time it is the last interval, or 1. A late plot is taken as of the latest time.
         """

@@ -58,6 +58,9 @@ cdef class VaryingKernel(FilterKernel):
         self.state[0] = np.nan
         self.report()
 
+    def _layout(self):
+        return super()._layout() | {"clock": "2f8", "gaussian": f"{self.dim_x * (self.dim_x + 2)}f8"}
+
     cdef void report(self) noexcept:
         memcpy(self.mean, self.gaussian, self.dim_x * sizeof(double))
         covariance(self.dim_x, self.gaussian, self.dim_x, self.cov)

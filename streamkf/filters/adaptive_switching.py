@@ -22,6 +22,11 @@ class AdaptiveSwitchingFilter(
     model is refined every 128. With `half_life`, a reading's weight halves after that many more.
     """
 
+    _array_names = (
+        *("notes", "steps", "log_transition"),
+        *("centre", "scale", "sums", "moves", "last_shares", "learned_at"),
+    )
+
     def __init__(
         self,
         regimes: int = 2,

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from streamkf._kernels.auto import AutoKernel
 from streamkf._kernels.inputs import Array
+from streamkf.filters import auto_version_1
 from streamkf.filters.base import Filter
+from streamkf.filters.stored import Fields, Migration
 from streamkf.models import checks
 
 # Readings between false alarms on Gaussian noise, measured at each sensitivity. The last is
@@ -34,6 +36,9 @@ class AutoFilter(Filter, AutoKernel, stored_as="auto"):
     """
 
     __slots__ = ("_false_alarm_every", "_min_jump")
+    _settings = ("false_alarm_every", "min_jump")
+    _state_version = 2
+    _migrations: ClassVar[dict[int, Migration]] = {1: auto_version_1.rebuild}
 
     def __init__(self, false_alarm_every: float | None = None, min_jump: float = 0.0) -> None:
         sensitivity = 1.0
@@ -52,8 +57,11 @@ class AutoFilter(Filter, AutoKernel, stored_as="auto"):
     def _arguments(self) -> dict[str, Any]:
         return {"false_alarm_every": self._false_alarm_every, "min_jump": self._min_jump}
 
-    def _components(self, index: int) -> tuple[int, ...]:
-        return self._moved(index) if self._width > 1 else ()
+    def _read_first_version(self, data: bytes) -> Fields:
+        return auto_version_1.read(data)
+
+    def _components(self) -> tuple[int, ...]:
+        return self._moved() if self._width > 1 else ()
 
     @property
     def rho(self) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamkf._kernels.base import FilterKernel
 from streamkf._kernels.inputs import restore_time
-from streamkf.filters import envelope
+from streamkf.filters import envelope, stored
 from streamkf.filters.results import Jump, Track
 from streamkf.models import checks
 from streamkf.models.base import Model, from_recipe
@@ -23,6 +23,9 @@ class Filter(FilterKernel):
 
     __slots__ = ()
     _stored_as: ClassVar[str]
+    _state_version: ClassVar[int] = 1
+    _migrations: ClassVar[dict[int, stored.Migration]] = {}  # by the version that each takes
+    _settings: ClassVar[tuple[str, ...]] = ()  # arguments that may change while the state is kept
 
     def __init_subclass__(cls, stored_as: str | None = None) -> None:
         if stored_as:
@@ -43,11 +46,12 @@ class Filter(FilterKernel):
 
     def to_bytes(self) -> bytes:
         """The whole filter. `streamkf.from_bytes` gives one that continues bit for bit."""
-        return envelope.seal(self._description(), self._dump())
+        return envelope.seal(self._opening(), self._dump())
 
     def __reduce__(self) -> tuple[Any, ...]:
         functions: dict[str, Any] = {}
-        data = envelope.seal(_stored(self._call(), functions), self._dump())
+        header = _stored(self._call(), functions) | stored.describe(self)
+        data = envelope.seal(envelope.opening(header), self._dump())
         # What a subclass has added; the filter's own attributes are rebuilt from the bytes.
         added = {name: x for name, x in getattr(self, "__dict__", {}).items() if name[0] != "_"}
         return _restore, (data, functions, type(self)), added or None
@@ -67,7 +71,24 @@ class Filter(FilterKernel):
         description: dict[str, Any] = _stored(self._call(), {})
         return description
 
-    def _components(self, index: int) -> tuple[int, ...]:
+    def _opening(self) -> bytes:
+        return envelope.opening(self._description() | stored.describe(self))
+
+    def _can_continue(self, description: dict[str, Any]) -> bool:
+        """Whether this filter is the one described, apart from its settings."""
+
+        def identity(of: dict[str, Any]) -> tuple[object, ...]:
+            return of["filter"], {
+                k: v for k, v in of["arguments"].items() if k not in self._settings
+            }
+
+        return identity(description) == identity(self._description())
+
+    def _read_first_version(self, data: bytes) -> stored.Fields:
+        """0.1.0 stored no layout, so a filter whose layout has changed since must know the old."""
+        return stored.decode(self._layout(), data, "<")
+
+    def _components(self) -> tuple[int, ...]:
         return ()
 
     def _make_jump(
@@ -95,7 +116,7 @@ class Filter(FilterKernel):
             probability,
             before,
             after,
-            self._components(index),
+            self._components(),
             recurring,
         )
 
@@ -133,12 +154,12 @@ def _revived(value: Any, functions: dict[str, Any]) -> Any:
 def _restore(data: bytes, functions: dict[str, Any], subclass: type[Filter] | None) -> Filter:
     header, state = envelope.unseal(data)
     try:
-        stored = _STORED_CLASSES[header["filter"]]
-        restored = stored.__new__(subclass or stored)
+        kind = _STORED_CLASSES[header["filter"]]
+        restored = kind.__new__(subclass or kind)
         arguments = {name: _revived(item, functions) for name, item in header["arguments"].items()}
-        stored.__init__(restored, **arguments)
-        restored._load(state)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        kind.__init__(restored, **arguments)
+        stored.load(restored, header, state)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise ValueError(f"this saved filter cannot be restored: {error}") from None
     return restored
 

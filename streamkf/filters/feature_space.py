@@ -80,6 +80,10 @@ class FeatureSpaceFilter(Filter, ScriptedKernel, stored_as="feature_space"):
     def _arguments(self) -> dict[str, Any]:
         return {"model": self._model}
 
+    def _layout(self) -> dict[str, Any]:
+        inner = {f"phase_{n}": subject._layout() for n, subject in enumerate(self._inner)}
+        return super()._layout() | {"past": f"{self._past.size}f8"} | inner
+
     def _dump(self) -> bytes:
         return b"".join([super()._dump(), self._past.tobytes(), *(f._dump() for f in self._inner)])
 

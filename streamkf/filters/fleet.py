@@ -73,18 +73,22 @@ class Fleet:
     def update_many(self, keys: Sequence[Hashable], ys: object, ts: object = None) -> Track:
         """Give row i to `keys[i]`, in order, with the GIL released. Each jump names its `key`.
 
-        Passing the same tuple of keys again saves looking them up.
+        A batch that is refused changes nothing. Passing the same tuple of keys again saves
+        looking them up.
         """
         readings = as_readings(ys, 0)
         if len(keys) != len(readings):
             raise ValueError(f"there are {len(keys)} keys for {len(readings)} rows of ys")
         if packed := self._pool.run(keys, readings, *as_times(ts, len(readings))):
-            *fields, jumps = packed
-            return Track(*fields, [replace(jump, key=keys[row]) for row, jump in jumps])  # type: ignore[call-arg]
+            *arrays, jumps = packed
+            return Track(*arrays, [replace(jump, key=keys[row]) for row, jump in jumps])  # type: ignore[call-arg]
         given: Any = [None] * len(keys) if ts is None else ts
-        estimates = [self.update(*row) for row in zip(keys, readings, given, strict=True)]
+        rows = readings if readings.shape[1] else [None] * len(keys)
+        with self._pool.all_or_nothing(keys):
+            estimates = [self.update(*row) for row in zip(keys, rows, given, strict=True)]
+            fields = stack_estimates(estimates, 1, 1)
         jumps = [replace(e.jump, key=key) for key, e in zip(keys, estimates, strict=True) if e.jump]
-        return Track(*stack_estimates(estimates, 1, 1), jumps)  # type: ignore[call-arg]
+        return Track(*fields, jumps)  # type: ignore[call-arg]
 
     def evict_idle(self) -> int:
         """Move to `store` the filters with no reading since the last call. Returns how many."""
@@ -95,7 +99,7 @@ class Fleet:
         """Move these keys' filters to `store`."""
         if (store := self._store) is None:
             raise ValueError("this fleet has no store to evict to")
-        self._pool.evict(keys, lambda key, subject: store.__setitem__(key, subject.to_bytes()))
+        self._pool.evict(keys, lambda key: store.__setitem__(key, self._pool.filter_bytes(key)))
 
     def to_bytes(self) -> bytes:
         """The filters in memory, for `Fleet.from_bytes`. Keys must be text, numbers or tuples."""

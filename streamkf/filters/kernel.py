@@ -27,6 +27,8 @@ class KernelKalmanFilter(BlockLearner, LagMapKernel, stored_as="kernel"):
     True
     """
 
+    _array_names = ("notes", "map")
+
     def __init__(self, lags: int = 6) -> None:
         self._lags = checks.whole_number(lags, "lags", 1)
         if self._lags > _MOST_LAGS:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any, ClassVar
+
 import numpy as np
 
 from streamkf._kernels.inputs import Array
@@ -12,6 +14,7 @@ class BlockLearner(Filter):
     """`_arrays` is the state outside the kernel. The first is that of `_kernels/lessons.pxd`."""
 
     _arrays: list[Array]
+    _array_names: ClassVar[tuple[str, ...]]
 
     def _new_notes(self, window: int, width: int) -> Array:
         return np.concatenate([[0], np.full(window * width, np.nan)])
@@ -27,6 +30,10 @@ class BlockLearner(Filter):
 
     def _allocated(self) -> int:
         return super()._allocated() + sum(array.nbytes for array in self._arrays)
+
+    def _layout(self) -> dict[str, Any]:
+        arrays = zip(self._array_names, self._arrays, strict=True)
+        return super()._layout() | {name: f"{array.size}f8" for name, array in arrays}
 
     def _dump(self) -> bytes:
         return super()._dump() + b"".join(array.tobytes() for array in self._arrays)

@@ -7,15 +7,19 @@ from __future__ import annotations
 
 import copy
 import inspect
+import os
+import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
 from typing import Any, TypeAlias
 
 import msgspec
 import numpy as np
 
 from streamkf._kernels.fleet import PackedSeries
-from streamkf._kernels.inputs import Array, as_readings
-from streamkf.filters import envelope
+from streamkf._kernels.inputs import Array
+from streamkf.filters import envelope, stored
 from streamkf.filters.adaptive import AdaptiveFilter
 from streamkf.filters.auto import AutoFilter
 from streamkf.filters.base import Filter, from_bytes
@@ -34,6 +38,7 @@ _PACKABLE = (
     RadarTracker,
     PositionTracker,
 )
+_SERIES_FOR_A_THREAD = 500
 _OBJECT_BYTES = 4000  # of a filter of its own, beside its buffers: the object and its model
 
 
@@ -48,6 +53,23 @@ def _takes_key(make_filter: Callable[..., Filter]) -> bool:
             raise TypeError(f"{name} needs arguments: pass lambda: {name}(...)") from None
         return True
     return False
+
+
+def _storable(key: Hashable) -> object:
+    if isinstance(key, tuple):
+        return list(map(_storable, key))
+    if isinstance(key, np.integer | np.floating | np.bool_ | np.str_ | np.bytes_):
+        return key.item()
+    plain = key is None or isinstance(key, str | bytes | int | float)
+    if plain or (isinstance(key, datetime) and key.tzinfo):
+        return key
+    raise TypeError(
+        f"a key must be text, a number or a tuple of those to be saved, not {key!r:.60}"
+    )
+
+
+def _hashable(key: Any) -> Hashable:
+    return tuple(map(_hashable, key)) if isinstance(key, list) else key
 
 
 def _fix_width(subject: Filter, width: int) -> None:
@@ -72,7 +94,7 @@ class FilterPool:
         if not self._takes_key and type(blank := self.new_filter(None)) in _PACKABLE:
             kernel, self._any_width = copy.copy(blank), not blank._width
             _fix_width(kernel, 1)
-            self._packed = PackedSeries(kernel)
+            self._packed, self._opening = PackedSeries(kernel), kernel._opening()
 
     def __len__(self) -> int:
         return len(self._members)
@@ -86,6 +108,16 @@ class FilterPool:
     def new_filter(self, key: Hashable) -> Filter:
         made: Filter = self._make_filter(key) if self._takes_key else self._make_filter()
         return made
+
+    def continued(self, key: Hashable, old: Filter) -> Filter | None:
+        """`old` with the settings that the key has now, or None if it has another model now."""
+        new, description = self.new_filter(key), old._description()
+        if description == new._description():
+            return old
+        if not new._can_continue(description):
+            return None
+        new._load(old._dump())
+        return new
 
     def adopt(self, key: Hashable, value: Filter) -> int | Filter:
         self.forget(key)
@@ -132,10 +164,18 @@ class FilterPool:
         self, keys: Sequence[Hashable], readings: Array, times: Array | None, time_form: int | None
     ) -> tuple[Any, ...] | None:
         """The result of `PackedSeries.run`, or None unless every key is packed."""
-        if not self._packed or (slots := self._slots(keys, readings.shape[1])) is None:
+        if not self._packed or readings.shape[1] != self._packed.kernel._width:
             return None
-        readings = as_readings(readings, self._packed.kernel._width)
-        return self._packed.run(slots, readings, times, time_form)
+        if (slots := self._slots(keys, readings.shape[1])) is None:
+            return None
+        return self._packed.run(slots, readings, times, time_form, self._threads(len(slots)))
+
+    def _threads(self, rows: int) -> int:
+        """A thread pays where a step is slow and there are enough of them."""
+        if self._packed and isinstance(self._packed.kernel, KalmanFilter):
+            return 1
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+        return max(min(cores, min(rows, len(self)) // _SERIES_FOR_A_THREAD), 1)
 
     def _slots(self, keys: Sequence[Hashable], width: int) -> Any:
         if keys is self._last_batch[0]:
@@ -144,13 +184,18 @@ class FilterPool:
         try:
             slots = np.fromiter(map(self._members.__getitem__, names), np.intp, len(names))
         except (KeyError, TypeError):
-            members = [self._prepare(key, width) for key in names]
-            if not all(type(member) is int for member in members):
+            if not all(map(self._is_packable, dict.fromkeys(names))):
                 return None
-            slots = np.array(members, np.intp)
+            slots = np.array([self._prepare(key, width) for key in names], np.intp)
         if isinstance(keys, tuple):
             self._last_batch = keys, slots
         return slots
+
+    def _is_packable(self, key: Hashable) -> bool:
+        """It makes no new filter, since the batch may yet be refused."""
+        if key not in self._members and (recalled := self._recall(key)) is not None:
+            self.adopt(key, recalled)
+        return type(self._members.get(key, 0)) is int
 
     def size(self, key: Hashable) -> int:
         """The bytes of memory that the key's filter takes."""
@@ -166,39 +211,72 @@ class FilterPool:
         self._counts_at_sweep = {key: self.lend(key).count for key in self._members}
         return [key for key, count in self._counts_at_sweep.items() if earlier.get(key) == count]
 
-    def evict(self, keys: Iterable[Any], save: Callable[[Any, Filter], None]) -> None:
-        """Free each key's filter, once `save` has taken it."""
+    def evict(self, keys: Iterable[Any], save: Callable[[Any], None]) -> None:
+        """Free each key's filter, once `save` has dealt with it."""
         for key in list(keys):
-            save(key, self.lend(key))
+            save(key)
             self.forget(key)
 
+    @contextmanager
+    def all_or_nothing(self, keys: Iterable[Hashable]) -> Iterator[None]:
+        """After an error, these keys' filters are as they were, and those that were new are gone."""
+        wanted = dict.fromkeys(keys)
+        states = {key: self.lend(key)._dump() for key in wanted if key in self._members}
+        blanks = {
+            key: one
+            for key in states
+            if isinstance(one := self._members[key], Filter) and not one._width
+        }
+        try:
+            yield
+        except BaseException:
+            for key in wanted:
+                if key in blanks:
+                    self.adopt(key, blanks[key])
+                if key in states:
+                    self.lend(key)._load(states[key])
+                else:
+                    self.forget(key)
+            raise
+
+    def filter_bytes(self, key: Hashable) -> bytes:
+        """What the key's filter's `to_bytes` gives."""
+        subject = self.lend(key)
+        opening = self._opening if type(self._members[key]) is int else subject._opening()
+        return envelope.seal(opening, subject._dump())
+
     def to_bytes(self) -> bytes:
-        kernel = self._packed.kernel if self._packed else None
         rows = [
             (
-                key,
+                _storable(key),
                 packed := isinstance(member, int),
-                self.lend(key)._dump() if packed else self.lend(key).to_bytes(),
+                self.lend(key)._dump() if packed else self.filter_bytes(key),
             )
             for key, member in self._members.items()
         ]
-        header = {"fleet": kernel and kernel._description()}
-        return envelope.seal(header, msgspec.msgpack.encode(rows), words=False)
+        header: dict[str, Any] = {"fleet": None}
+        if kernel := self._packed and self._packed.kernel:
+            header = {"fleet": kernel._description()} | stored.describe(kernel)
+        return envelope.seal(envelope.opening(header), msgspec.msgpack.encode(rows))
 
     def load(self, data: bytes) -> None:
-        header, body = envelope.unseal(data, words=False)
+        """The filters that `make_filter` had made take the settings that it gives now."""
+        header, body = envelope.unseal(data)
         if "fleet" not in header:
             raise ValueError("these bytes are not a saved Fleet")
-        if header["fleet"] not in (None, self._packed and self._packed.kernel._description()):
+        shared = header["fleet"]
+        if shared and not (self._packed and self._packed.kernel._can_continue(shared)):
             raise ValueError("this saved fleet was made with another model than make_filter gives")
         for key, packed, state in msgspec.msgpack.decode(body, type=list[tuple[Any, bool, bytes]]):
-            key = tuple(key) if isinstance(key, list) else key
+            key = _hashable(key)
             if packed and self._packed:
                 self._members[key] = self._packed.add()
                 lent = self.lend(key)
                 width = lent._width
-                lent._load(state)
+                stored.load(lent, header, state)
                 if lent._width != width:
                     raise ValueError("this saved fleet is inconsistent")
             else:
-                self.adopt(key, from_bytes(state))
+                old = from_bytes(state)
+                ours = old._settings and shared in (None, old._description())
+                self.adopt(key, (ours and self.continued(key, old)) or old)

@@ -222,11 +222,11 @@ class MultiTargetTracker:
             msgspec.structs.replace(k, tracker=k.tracker.to_bytes()) for k in self._state.tracks
         ]
         state = msgspec.msgpack.encode(msgspec.structs.replace(self._state, tracks=tracks))
-        return envelope.seal({"targets": [*self._noise, self._max_speed]}, state, words=False)
+        return envelope.seal(envelope.opening({"targets": [*self._noise, self._max_speed]}), state)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> MultiTargetTracker:
-        header, state = envelope.unseal(data, words=False)
+        header, state = envelope.unseal(data)
         if "targets" not in header:
             raise ValueError("these bytes are not a saved MultiTargetTracker")
         tracker = cls(*header["targets"])

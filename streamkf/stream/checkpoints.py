@@ -1,7 +1,11 @@
-"""Saves and restores a whole pipeline, so that its parts always agree on how far it got."""
+"""Saves and restores a whole pipeline, so that its parts always agree on how far it got.
+
+A large checkpoint is written a slice at a time, between batches, and counts only once it is whole.
+"""
 
 from __future__ import annotations
 
+import asyncio
 import os
 import time
 from typing import NamedTuple
@@ -14,9 +18,10 @@ from streamkf.stream.liveness import Liveness
 from streamkf.stream.outputs import Outputs
 from streamkf.stream.series import Series, SeriesTable, unpack_series
 from streamkf.stream.sources import Source
-from streamkf.stream.state import Journal, StateFile
+from streamkf.stream.state import Closing, Journal, StateFile
 
 _HOLDING = "series in doubt"
+_SLICE = 200  # series
 
 
 class Mark(NamedTuple):
@@ -41,25 +46,26 @@ class Checkpoints:
         self._source, self._table, self._liveness, self._outputs = source, table, liveness, outputs
         self._source_name = f"source {type(source).__name__}"
         self._saved: dict[str, bytes] = {}
+        self._writer: asyncio.Task[None] | None = None
         self._file = StateFile(path)
         try:
             self._restore()
         except BaseException:
-            self.close()
+            self._file.close()
             raise
 
     def _restore(self) -> None:
         file = self._file
         if file.was_empty:
             self._accept_empty_file()
-        for key, _ in list(file.select("SELECT key, value FROM series LIMIT 1")):
+        if (key := file.any_key()) is not None:
             self.load(key)  # so that another model is refused before anything is written
         self.positions = file.positions()
         self._table.store = self
         self._table.holding.update(self.positions.get(_HOLDING, ()))
         self._liveness.restore(file.select("SELECT key, value FROM pulses"), time.monotonic())
         self._journal = Journal(file)
-        self._source._continues = file.has_series()
+        self._source._continues = key is not None
         self._source.resume(self.positions.get(self._source_name), file, self._journal)
 
     def _accept_empty_file(self) -> None:
@@ -79,16 +85,16 @@ class Checkpoints:
             old, series = unpack_series(stored)
         except ValueError as error:
             raise StateError(f"{self._file.path}: series {key}: {error}") from None
-        new = self._table.new_filter(key)
-        if old._description() != new._description():
+        if (continued := self._table.continued(key, old)) is None:
+            new = self._table.new_filter(key)
             raise StateError(
                 f"{self._file.path} was made with another model ({old!r:.80}, not {new!r:.80}): "
                 "use the same --model, or another --state"
             )
-        return old, series
+        return continued, series
 
-    def set_aside(self, key: str, packed: bytes) -> None:
-        self._file.set_aside(key, packed)
+    def keep(self, key: str, packed: bytes, for_checkpoint: bool) -> None:
+        self._file.store_series(key, packed, for_checkpoint)
 
     def mark(self, final: bool = False) -> Mark | Exception:
         """A failure is returned, so that it too takes its turn in the queue."""
@@ -99,24 +105,43 @@ class Checkpoints:
         return Mark(position, self._journal.released, final)
 
     async def save(self, mark: Mark) -> None:
+        if self._writer:
+            if not (self._writer.done() or mark.final):
+                return
+            writer, self._writer = self._writer, None
+            await writer
         file, table = self._file, self._table
         plain = await self._outputs.commit(mark.final) | {_HOLDING: sorted(table.holding)}
         positions = {name: msgspec.msgpack.encode(value) for name, value in plain.items()}
         positions[self._source_name] = mark.position
         pulses = self._liveness.take_changes()
-        if positions != self._saved or table.has_changed or file.has_set_aside or pulses:
-            with file.transaction():
-                file.store("positions", positions.items())
-                file.keep_set_aside()
-                file.store("series", table.changes())
-                file.store("pulses", pulses)
-                file.forget(table.ended)
-                file.trim_journal(mark.released)
+        if positions != self._saved or table.has_changed or file.has_newer_series or pulses:
             self._saved = positions
-            table.saved()
+            file.begin_checkpoint()
+            last_step = Closing(positions, pulses, table.begin_checkpoint(), mark.released)
+            if table.pay_some(_SLICE) and not mark.final:
+                self._writer = asyncio.create_task(self._write(last_step))
+                return
+            await self._write(last_step)
+        else:
+            self._sweep()
+
+    async def _write(self, last_step: Closing) -> None:
+        while self._table.pay_some(_SLICE):
+            self._file.commit()
+            await asyncio.sleep(0)
+        self._file.finish_checkpoint(last_step)
+        while self._file.drop_superseded(_SLICE):
+            await asyncio.sleep(0)
+        self._sweep()
+
+    def _sweep(self) -> None:
         if time.monotonic() - self._swept >= self._idle_seconds:
-            table.evict_idle()
+            self._table.evict_idle()
             self._swept = time.monotonic()
 
-    def close(self) -> None:
+    async def close(self) -> None:
+        if self._writer:
+            self._writer.cancel()
+            await asyncio.gather(self._writer, return_exceptions=True)
         self._file.close()

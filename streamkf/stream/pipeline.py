@@ -137,7 +137,7 @@ class Pipeline:
                 self._outputs,
                 self._idle_seconds,
             )
-            stack.callback(checkpoints.close)
+            stack.push_async_callback(checkpoints.close)
         await self._outputs.open(stack, checkpoints.positions if checkpoints else {})
         feed = self._feed = Feed(self.source, self._last_items)
         stack.push_async_callback(feed.close)

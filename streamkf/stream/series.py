@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol
 
 import msgspec
@@ -41,17 +42,14 @@ class SeriesStore(Protocol):
 
     def load(self, key: str) -> tuple[Filter, Series] | None: ...
 
-    def set_aside(self, key: str, packed: bytes) -> None: ...
+    def keep(self, key: str, packed: bytes, for_checkpoint: bool) -> None:
+        """Take it for the checkpoint that is being written, or else for the next."""
 
 
 @dataclass(frozen=True)
 class Limits:
     series: float = math.inf
     memory: float = math.inf  # bytes
-
-
-def pack_series(subject: Filter, series: Series) -> bytes:
-    return msgspec.msgpack.encode((subject.to_bytes(), series))
 
 
 def unpack_series(data: bytes) -> tuple[Filter, Series]:
@@ -91,9 +89,12 @@ class SeriesTable:
         self._evicted: set[str] = set()
         self.store: SeriesStore | None = None
         self.holding: set[str] = set()  # the keys whose timelines are in doubt
-        # Since `saved` was last called:
+        # Since the last checkpoint began:
         self._changed: set[str] = set()
-        self.ended: set[str] = set()
+        self._ended: set[str] = set()
+        # Before it began, while it is being written. What is owed is written before it changes.
+        self._owed: set[str] = set()
+        self._ending: set[str] = set()
 
     def __contains__(self, key: str) -> bool:
         """Whether the series is in memory."""
@@ -102,12 +103,17 @@ class SeriesTable:
     def new_filter(self, key: str) -> Filter:
         return self._pool.new_filter(key)
 
+    def continued(self, key: str, old: Filter) -> Filter | None:
+        return self._pool.continued(key, old)
+
     def process(self, readings: Sequence[Reading], events: list[Event]) -> None:
         """Append the events of `readings`. After an error, those before it are there."""
         for start in range(0, len(readings), _READINGS_BETWEEN_WEIGHINGS):
             some = readings[start : start + _READINGS_BETWEEN_WEIGHINGS]
+            keys = {reading.key: None for reading in some}
+            self._pay(keys)
             self._filter(some, events)
-            self._weigh({reading.key: None for reading in some})
+            self._weigh(keys)
 
     def _filter(
         self, readings: Iterable[Reading], events: list[Event], admitted: bool = False
@@ -176,6 +182,7 @@ class SeriesTable:
     def settle(self, keys: Iterable[str], events: list[Event]) -> None:
         """Wait no longer to learn whether the readings that these series hold are repeats."""
         for key in sorted(keys):
+            self._pay([key])
             self._take(key, self._resident(key).timeline.settle(key, self._report), events)
             self._weigh([key])
 
@@ -185,7 +192,8 @@ class SeriesTable:
     def _add(self, reading: Reading) -> Series:
         key = reading.key
         check_room(len(self._series), self._limits.series)
-        if self.store and key not in self.ended and (stored := self.store.load(key)):
+        ended = key in self._ended or key in self._ending
+        if self.store and not ended and (stored := self.store.load(key)):
             subject, series = stored
             series.timeline.assume_past(subject.count)
             self._pool.adopt(key, subject)
@@ -196,7 +204,8 @@ class SeriesTable:
         self._series[key] = series
         self._report.series += key not in self._evicted
         self._evicted.discard(key)
-        self.ended.discard(key)
+        self._ended.discard(key)
+        self._ending.discard(key)
         return series
 
     def _weigh(self, keys: Iterable[str]) -> None:
@@ -237,10 +246,10 @@ class SeriesTable:
         self._evict(self._pool.idle())
 
     def _evict(self, keys: list[str]) -> None:
-        def save(key: str, subject: Filter) -> None:
-            assert self.store
+        def save(key: str) -> None:
+            self._pay([key])
             if key in self._changed:
-                self.store.set_aside(key, pack_series(subject, self._series[key]))
+                self._write(key, for_checkpoint=False)
             self._drop(key)
             self._evicted.add(key)
 
@@ -248,28 +257,42 @@ class SeriesTable:
 
     def end(self, key: str) -> None:
         """Forget a series for good."""
+        self._pay([key])
         self._pool.forget(key)
         self._drop(key)
         self.holding.discard(key)
         if self.store:
-            self.ended.add(key)
+            self._ended.add(key)
 
     def _drop(self, key: str) -> None:
         self._series.pop(key, None)
         self._bytes -= self._sizes.pop(key, 0)
         self._changed.discard(key)
 
+    def _write(self, key: str, for_checkpoint: bool) -> None:
+        assert self.store
+        packed = msgspec.msgpack.encode((self._pool.filter_bytes(key), self._series[key]))
+        self.store.keep(key, packed, for_checkpoint)
+
+    def _pay(self, keys: Iterable[str]) -> None:
+        for key in self._owed.intersection(keys) if self._owed else ():
+            self._write(key, for_checkpoint=True)
+            self._owed.remove(key)
+
     @property
     def has_changed(self) -> bool:
-        return bool(self._changed or self.ended)
+        return bool(self._changed or self._ended)
 
-    def changes(self) -> Iterator[tuple[str, bytes]]:
-        for key in self._changed:
-            yield key, pack_series(self._pool.lend(key), self._series[key])
+    def begin_checkpoint(self) -> list[str]:
+        """Owe the store every changed series as it is now. Returns the keys that have ended."""
+        self._owed, self._changed = self._changed, set()
+        self._ending, self._ended = self._ended, set()
+        return list(self._ending)
 
-    def saved(self) -> None:
-        self._changed.clear()
-        self.ended.clear()
+    def pay_some(self, most: int) -> bool:
+        """Returns whether more is owed."""
+        self._pay(list(islice(self._owed, most)))
+        return bool(self._owed)
 
     def dump(self) -> tuple[bytes, dict[str, Series]]:
         """All that is in memory: the filters as a `Fleet` stores them, and the rest."""

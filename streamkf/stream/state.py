@@ -1,6 +1,9 @@
 """The state file: filters, positions and a message journal in one SQLite database.
 
 Every stored value ends with its CRC-32, since SQLite itself does not notice altered content.
+
+A series' row has the number of the checkpoint that it belongs to. So rows can be written ahead, in
+any number of transactions: those of a checkpoint that never became whole are ignored, and deleted.
 """
 
 from __future__ import annotations
@@ -12,25 +15,32 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from streamkf.stream.errors import StateError
 from streamkf.stream.locks import lock_file
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _APPLICATION_ID = int.from_bytes(b"SKFS")
-_KEYED = "key TEXT PRIMARY KEY, value BLOB NOT NULL"
 _TABLES = {
     "positions": "name TEXT PRIMARY KEY, value BLOB NOT NULL",
-    "series": _KEYED,
-    "pulses": _KEYED,
+    "series": "key TEXT, checkpoint INTEGER, value BLOB NOT NULL, PRIMARY KEY (key, checkpoint)",
+    "pulses": "key TEXT PRIMARY KEY, value BLOB NOT NULL",
     "journal": "number INTEGER PRIMARY KEY, value BLOB NOT NULL",
 }
-# Series that left memory with changes newer than the last checkpoint. They count only once the
-# next checkpoint has moved them to "series", so every run begins with none.
-_ASIDE = "aside"
+_UNNUMBERED_SERIES = "(SELECT key, 0 AS checkpoint, value FROM series)"  # before version 3
+_LAST_WHOLE = "checkpoint"  # its name among the positions
+
+
+class Closing(NamedTuple):
+    """What makes a checkpoint count, in one transaction."""
+
+    positions: dict[str, bytes]
+    pulses: list[tuple[str, bytes]]
+    ended: list[str]
+    released: int  # the last entry of the journal that is no longer needed
 
 
 def _seal(value: bytes) -> bytes:
@@ -42,10 +52,15 @@ def _is_intact(sealed: object) -> bool:
 
 
 def _create_tables(db: sqlite3.Connection) -> None:
-    """Also the migration from version 1, whose stored Structs lack only fields with defaults."""
-    for name, columns in (_TABLES | {_ASIDE: _KEYED}).items():
+    """Also the migration. The Structs that earlier versions hold lack only fields with defaults."""
+    if 0 < db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+        db.execute(f"CREATE TABLE numbered ({_TABLES['series']})")
+        db.execute(f"INSERT INTO numbered SELECT * FROM {_UNNUMBERED_SERIES}")
+        db.execute("DROP TABLE series")
+        db.execute("DROP TABLE IF EXISTS aside")
+        db.execute("ALTER TABLE numbered RENAME TO series")
+    for name, columns in _TABLES.items():
         db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
-    db.execute(f"DELETE FROM {_ASIDE}")
     db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -73,7 +88,9 @@ class StateFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.fspath(path)
-        self._is_current = self.has_set_aside = False
+        self._is_current, self._series = False, "series"
+        self._newer: set[str] = set()  # keys with a row for the next checkpoint
+        self._superseded: set[str] = set()  # and for the last that began
         with ExitStack() as resources, self._explained():
             real = Path(os.path.realpath(path))
             if not real.exists():
@@ -89,6 +106,8 @@ class StateFile:
                 self._db.execute("BEGIN EXCLUSIVE")
                 self._check()
                 self._db.execute("COMMIT")
+            self._checkpoint: int = self.positions().get(_LAST_WHOLE, 0)
+            self._whole = self._checkpoint  # at opening
             self._resources = resources.pop_all()
 
     def _check(self) -> None:
@@ -101,6 +120,7 @@ class StateFile:
                 f"{self.path} is from a newer streamkf (format version {version}, and this one "
                 f"reads {FORMAT_VERSION}): upgrade streamkf"
             )
+        self._series = "series" if version == FORMAT_VERSION else _UNNUMBERED_SERIES
         if not self._is_whole():
             raise self._damaged("its contents fail their check")
 
@@ -157,7 +177,12 @@ class StateFile:
             self._db.execute("BEGIN EXCLUSIVE")
         if not self._is_current:
             _create_tables(self._db)
-            self._is_current = True
+            self._db.execute("DELETE FROM series WHERE checkpoint > ?", (self._whole,))
+            self._is_current, self._series = True, "series"
+
+    def commit(self) -> None:
+        with self.transaction():
+            pass
 
     def close(self) -> None:
         self._resources.close()
@@ -178,37 +203,57 @@ class StateFile:
         rows = self.select("SELECT name, value FROM positions")
         return {name: msgspec.msgpack.decode(value) for name, value in rows}
 
+    def _visible(self, columns: str) -> str:
+        newest = self._checkpoint + 1 if self._is_current else self._whole
+        return f"SELECT {columns} FROM {self._series} WHERE checkpoint <= {newest:d}"
+
     def series(self, key: str) -> bytes | None:
-        for table in (_ASIDE, "series") if self.has_set_aside else ("series",):
-            for _, value in list(self.select(f"SELECT key, value FROM {table} WHERE key = ?", key)):
-                return value
-        return None
+        query = self._visible("key, value") + " AND key = ? ORDER BY checkpoint DESC LIMIT 1"
+        return dict(self.select(query, key)).get(key)
 
     def __contains__(self, key: object) -> bool:
-        return bool(list(self.select("SELECT key, '' FROM series WHERE key = ?", key)))
+        return bool(list(self.select(self._visible("key, ''") + " AND key = ?", key)))
 
-    def has_series(self) -> bool:
-        return bool(list(self.select("SELECT key, '' FROM series LIMIT 1")))
+    def any_key(self) -> str | None:
+        return next(iter(dict(self.select(self._visible("key, ''") + " LIMIT 1"))), None)
 
-    def set_aside(self, key: str, value: bytes) -> None:
-        """It need not survive a crash, so it is committed with whatever is written next."""
+    @property
+    def has_newer_series(self) -> bool:
+        return bool(self._newer)
+
+    def store_series(self, key: str, value: bytes, for_checkpoint: bool) -> None:
+        """For the checkpoint that has begun, or the next. It is committed with what follows."""
+        row = key, self._checkpoint + (not for_checkpoint), _seal(value)
         with self._explained():
             self._begin()
-            self.store(_ASIDE, [(key, value)])
-        self.has_set_aside = True
+            self._db.execute("INSERT OR REPLACE INTO series VALUES (?, ?, ?)", row)
+        (self._superseded if for_checkpoint else self._newer).add(key)
 
-    def keep_set_aside(self) -> None:
-        if self.has_set_aside:
-            self._db.execute(f"INSERT OR REPLACE INTO series SELECT key, value FROM {_ASIDE}")
-            self._db.execute(f"DELETE FROM {_ASIDE}")
-            self.has_set_aside = False
+    def begin_checkpoint(self) -> None:
+        self._checkpoint += 1
+        self._superseded, self._newer = self._newer, set()
 
-    def forget(self, keys: Iterable[str]) -> None:
-        for table in ("series", "pulses"):
-            self._db.executemany(f"DELETE FROM {table} WHERE key = ?", ((key,) for key in keys))
+    def finish_checkpoint(self, closing: Closing) -> None:
+        """The next `drop_superseded` commits it."""
+        number, ended = self._checkpoint, [(key,) for key in closing.ended]
+        with self._explained():
+            self._begin()
+            self.store("positions", closing.positions.items())
+            self.store("positions", [(_LAST_WHOLE, msgspec.msgpack.encode(number))])
+            self.store("pulses", closing.pulses)
+            self._db.executemany("DELETE FROM pulses WHERE key = ?", ended)
+            self._db.executemany(
+                f"DELETE FROM series WHERE key = ? AND checkpoint <= {number:d}", ended
+            )
+            self._db.execute("DELETE FROM journal WHERE number <= ?", (closing.released,))
 
-    def trim_journal(self, last_unwanted: int) -> None:
-        self._db.execute("DELETE FROM journal WHERE number <= ?", (last_unwanted,))
+    def drop_superseded(self, most: int) -> bool:
+        """Returns whether more are left."""
+        keys = self._superseded
+        rows = [(keys.pop(), self._checkpoint) for _ in range(min(most, len(keys)))]
+        with self.transaction():
+            self._db.executemany("DELETE FROM series WHERE key = ? AND checkpoint < ?", rows)
+        return bool(keys)
 
 
 class Journal:

@@ -1,15 +1,9 @@
-# Recognises a step that keeps coming back on schedule, as a heater's does each morning.
+"""Recognises a step that keeps coming back on schedule, as a heater's does each morning."""
 
-cdef enum:
-    STEPS_KEPT = 24
-    REPEATS = 3  # earlier steps that must fit the schedule
-    PERIODS_SEARCHED = 6  # so a weekend off does not break it
+from libc.math cimport fabs, round
+from libc.string cimport memmove, memset
 
-cdef double PUNCTUALITY = 0.04  # of the period
-
-ctypedef struct Schedule:
-    double moments[STEPS_KEPT]
-    double sizes[STEPS_KEPT]  # newest first; 0 in an unused place
+from streamkf._kernels.detector.tuning cimport K
 
 
 cdef inline bint is_alike(double size, double other) noexcept nogil:
@@ -24,8 +18,8 @@ cdef int count_repeats(
     cdef int i, count = 0
     for i in range(STEPS_KEPT):
         beats = (moment - schedule.moments[i]) / period
-        if is_alike(size, schedule.sizes[i]) and beats < PERIODS_SEARCHED + 0.5:
-            count += 2 if beats > 0.5 and fabs(beats - round(beats)) < PUNCTUALITY else -1
+        if is_alike(size, schedule.sizes[i]) and beats < K.periods_searched + 0.5:
+            count += 2 if beats > 0.5 and fabs(beats - round(beats)) < K.punctuality else -1
     return count
 
 
@@ -36,10 +30,18 @@ cdef bint note_step(Schedule* schedule, double moment, double size) noexcept nog
     cdef int i, beats
     for i in range(STEPS_KEPT):
         gap = moment - schedule.moments[i]
-        if is_alike(size, schedule.sizes[i]) and gap > 0:
-            for beats in range(1, REPEATS + 1):
-                recurring |= count_repeats(schedule, moment, size, gap / beats) >= 2 * REPEATS
+        if is_alike(size, schedule.sizes[i]) and gap > 0 and not recurring:
+            for beats in range(1, <int> K.recurrences + 1):
+                if count_repeats(schedule, moment, size, gap / beats) >= 2 * K.recurrences:
+                    recurring = True
     memmove(schedule.moments + 1, schedule.moments, (STEPS_KEPT - 1) * sizeof(double))
     memmove(schedule.sizes + 1, schedule.sizes, (STEPS_KEPT - 1) * sizeof(double))
     schedule.moments[0], schedule.sizes[0] = moment, size
     return recurring
+
+
+def recurring(steps):
+    """Whether each (moment, size) is."""
+    cdef Schedule schedule
+    memset(&schedule, 0, sizeof(Schedule))
+    return [note_step(&schedule, moment, size) for moment, size in steps]

@@ -1,0 +1,20 @@
+from libc.stdint cimport int64_t
+
+from streamkf._kernels.base cimport Change
+from streamkf._kernels.detector.intake cimport Sample
+
+cdef enum:
+    BLOCKS = 48
+
+# The readings since the last jump as block means. The blocks double as the stretch grows.
+ctypedef struct Outline:
+    double means[BLOCKS]
+    double times[BLOCKS]  # of each block's first reading
+    int64_t blocks, block_size, start  # `start` is the index of the first reading
+    double partial, partial_count
+    int64_t sliding
+
+cdef void restart_outline(Outline* outline, int64_t index) noexcept nogil
+cdef bint extend_outline(Outline* outline, Sample sample) noexcept nogil
+cdef Change find_drift(Outline* outline, double least, double floor, double strictness) noexcept nogil
+cdef bint is_sound(const Outline* outline) noexcept nogil

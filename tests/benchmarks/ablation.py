@@ -1,0 +1,50 @@
+"""each of AutoFilter's rules turned off in turn, with the scores that then move"""
+
+from concurrent.futures import ProcessPoolExecutor
+
+from streamkf._kernels.detector import bank, tuning
+from streamkf._kernels.detector.constants import CONSTANTS
+
+from . import scenes
+
+SEED = 21  # not used in tuning
+LOWER_IS_BETTER = ("alarms", "delay", "other error", "other extra", "real NAB")
+
+
+def scores_with(changes, seed=SEED):
+    tuning.use(**changes)
+    bank.build()
+    groups = scenes.all_scores(seed)
+    return {f"{group} {name}": x for group, row in groups.items() for name, x in row.items()}
+
+
+def is_clear(name, usual, without):
+    """Beyond what another seed would change."""
+    if name.startswith(("alarms", "other extra")):
+        return abs(without - usual) > 0.3 + 0.4 * min(usual, without)
+    if name.startswith(("other error", "delay", "real NAB")):
+        return abs(without - usual) > 0.1 * usual / (1 + 2 * ("error" in name)) + ("delay" in name)
+    return abs(without - usual) > {"real SKAB F1": 15, "real TCPD F1": 3, "real covering": 3}.get(
+        name, 5
+    )
+
+
+def describe(usual, without):
+    moved = {"worse": [], "better": []}
+    for name, score in without.items():
+        if is_clear(name, usual[name], score):
+            better = (score < usual[name]) == name.startswith(LOWER_IS_BETTER)
+            moved["better" if better else "worse"].append(
+                f"{name} {usual[name]:.3g} -> {score:.3g}"
+            )
+    return "".join(f"\n    {way}: {'; '.join(items)}" for way, items in moved.items() if items)
+
+
+def main():
+    rules = {one.name: {one.name: one.off} for one in CONSTANTS if one.off is not None}
+    with ProcessPoolExecutor() as pool:
+        results = pool.map(scores_with, [{}, *rules.values()])
+        usual = next(results)
+        print("; ".join(f"{name} {score:.3g}" for name, score in usual.items()))
+        for name, without in zip(rules, results, strict=True):
+            print(f"without {name}:{describe(usual, without) or ' NOTHING MOVES'}", flush=True)
