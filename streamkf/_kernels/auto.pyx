@@ -107,13 +107,12 @@ cdef class AutoKernel(FilterKernel):
 
     cdef int plainest_pending(self) noexcept nogil:
         cdef const Status* status
+        cdef double most = -1
         cdef int j, best = -1
         for j in range(self.dim_y):
             status = &self.channels[j].status
-            if status.pending.kind != NO_CHANGE and (
-                best < 0 or status.pending_deviations > self.channels[best].status.pending_deviations
-            ):
-                best = j
+            if status.pending.kind != NO_CHANGE and not status.pending_deviations <= most:
+                best, most = j, status.pending_deviations
         return best
 
     def _moved(self):

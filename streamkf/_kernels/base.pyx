@@ -393,7 +393,7 @@ cdef class FilterKernel:
         return self.dim_y
 
     def _layout(self):
-        """The names and types of what `_dump` holds, in order. filters/stored.py has the notation."""
+        """The names and types of what `_dump` holds, as filters/stored.py writes them."""
         m = self.dim_x
         return {
             "count": "i8", "time_form": "i8", "mean": f"{m}f8", "cov": f"{m * m}f8",

@@ -55,7 +55,9 @@ cdef class PackedSeries:
         kernel.pack(<char*> (block + 1))
         return 0
 
-    cdef inline int switch(self, FilterKernel kernel, Py_ssize_t* lent, Py_ssize_t slot) except -1 nogil:
+    cdef inline int switch(
+        self, FilterKernel kernel, Py_ssize_t* lent, Py_ssize_t slot
+    ) except -1 nogil:
         """`lent` is the slot that `kernel` holds. A slot of -1 leaves it with none."""
         if slot == lent[0]:
             return 0

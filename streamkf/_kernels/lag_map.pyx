@@ -49,7 +49,8 @@ cdef class LagMapKernel(FilterKernel):
 
     def _layout(self):
         return super()._layout() | {
-            "seen": "f8", "mean_square_change": "f8", "gaussian": f"{gaussian_size(self.hidden + 1)}f8",
+            "seen": "f8", "mean_square_change": "f8",
+            "gaussian": f"{gaussian_size(self.hidden + 1)}f8",
         }
 
     cdef double evaluate(self, double* gradient, double* work) noexcept nogil:

@@ -59,7 +59,8 @@ cdef class VaryingKernel(FilterKernel):
         self.report()
 
     def _layout(self):
-        return super()._layout() | {"clock": "2f8", "gaussian": f"{self.dim_x * (self.dim_x + 2)}f8"}
+        size = self.dim_x * (self.dim_x + 2)
+        return super()._layout() | {"clock": "2f8", "gaussian": f"{size}f8"}
 
     cdef void report(self) noexcept:
         memcpy(self.mean, self.gaussian, self.dim_x * sizeof(double))

@@ -16,8 +16,9 @@ from streamkf.models import checks
 
 # Readings between false alarms on Gaussian noise, measured at each sensitivity. The last is
 # extrapolated. `make bench ONLY=changes` checks them.
-_ALARM_EVERY = (100, 460, 1400, 2500, 7700, 25_000, 110_000, 600_000, 1e9)
-_LOG_SENSITIVITY = (2.3, 2, 1.7, 1.4, 1, 0.5, 0, -0.5, -3)
+_ALARM_EVERY = (62, 143, 560, 1400, 3200, 7700, 33_000, 130_000, 1e6, 1e9)
+_MOST_OFTEN = 100
+_LOG_SENSITIVITY = (2.6, 2.3, 2, 1.7, 1.4, 1, 0.5, 0, -0.5, -3)
 
 
 class AutoFilter(Filter, AutoKernel, stored_as="auto"):
@@ -44,10 +45,8 @@ class AutoFilter(Filter, AutoKernel, stored_as="auto"):
         sensitivity = 1.0
         if false_alarm_every is not None:
             false_alarm_every = checks.number(false_alarm_every, "false_alarm_every")
-            if false_alarm_every < _ALARM_EVERY[0]:
-                raise ValueError(
-                    f"false_alarm_every must be at least {_ALARM_EVERY[0]:.0f} readings"
-                )
+            if false_alarm_every < _MOST_OFTEN:
+                raise ValueError(f"false_alarm_every must be at least {_MOST_OFTEN} readings")
             place = math.log10(false_alarm_every)
             sensitivity = 10 ** float(np.interp(place, np.log10(_ALARM_EVERY), _LOG_SENSITIVITY))
         self._false_alarm_every = false_alarm_every

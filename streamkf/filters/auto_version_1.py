@@ -1,7 +1,7 @@
 """Carries on an `AutoFilter` that 0.1.0 stored.
 
-Its hypotheses have no counterpart now, so each channel is rebuilt from the last 128 readings that it
-holds. Its count, clock, level, noise, rho, rounding, schedule and pending readings are then put back.
+Its hypotheses have no counterpart now, so each channel is rebuilt from the last 128 readings that
+it holds. Its count, clock, level, noise, rho, rounding, schedule and pending readings are kept.
 """
 
 from __future__ import annotations
@@ -92,7 +92,8 @@ def read(data: bytes) -> Fields:
 
     [start] = take(_START)
     shared = take(_SHARED, int(start["width"] > 0))
-    channels, trackers = take(_CHANNEL, int(start["width"])), []
+    channels = take(_CHANNEL, int(start["width"]))
+    trackers: list[Any] = []
     for channel in channels:
         trackers.append(take(_TRACKER)[0] if channel["started"] else None)
         if channel["started"]:
@@ -185,7 +186,7 @@ def _keep_habits(fields: Fields, tracker: Any, entries: Any) -> None:
     memory["policy"]["movement"] = entries["movement"][-1]
     memory["outline"]["sliding"] = tracker["outline"]["drifting"]
     if tracker["now"] - tracker["last_onset"] > len(entries):
-        memory["policy"]["last_onset"] = min(memory["policy"]["last_onset"] or -_ENTRIES, _ENTRIES)
+        memory["policy"]["last_onset"] = memory["policy"]["last_onset"] or -_ENTRIES
 
 
 def _keep_news(fields: Fields, tracker: Any, entries: Any, found: Any) -> None:

@@ -219,7 +219,7 @@ class FilterPool:
 
     @contextmanager
     def all_or_nothing(self, keys: Iterable[Hashable]) -> Iterator[None]:
-        """After an error, these keys' filters are as they were, and those that were new are gone."""
+        """After an error, these keys' filters are as they were, and new ones are gone."""
         wanted = dict.fromkeys(keys)
         states = {key: self.lend(key)._dump() for key in wanted if key in self._members}
         blanks = {
@@ -231,12 +231,12 @@ class FilterPool:
             yield
         except BaseException:
             for key in wanted:
+                if key in blanks or key not in states:
+                    self.forget(key)
                 if key in blanks:
-                    self.adopt(key, blanks[key])
+                    self._members[key] = blanks[key]
                 if key in states:
                     self.lend(key)._load(states[key])
-                else:
-                    self.forget(key)
             raise
 
     def filter_bytes(self, key: Hashable) -> bytes:

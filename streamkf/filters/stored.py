@@ -24,10 +24,13 @@ Fields: TypeAlias = dict[str, Any]
 # Takes the filter and the fields of one version, and returns a later version and its fields.
 Migration: TypeAlias = Callable[[Any, Fields], tuple[int, Fields]]
 
+_ORDERS = {"little": "<", "big": ">"}
+
 
 def dtype_of(notation: Layout | str, order: str = "=") -> np.dtype[Any]:
     if isinstance(notation, str):
-        return np.dtype(notation).newbyteorder(order)  # type: ignore[call-overload, no-any-return]
+        count, kind = notation[:-2], notation[-2:]
+        return np.dtype((order + kind, (int(count),))) if count else np.dtype(order + kind)
     return np.dtype([(name, dtype_of(part, order)) for name, part in notation.items()])
 
 
@@ -39,7 +42,7 @@ def decode(layout: Layout, data: bytes, order: str = "=") -> Fields:
             count, offset = int.from_bytes(data[offset : offset + 8], "little"), offset + 8
         if offset + count * dtype.itemsize > len(data):
             raise ValueError("the state is cut short")
-        array = np.ndarray(count, dtype, data, offset).copy()
+        array = np.ndarray(count, [("", dtype)], data, offset).copy()["f0"]
         fields[name.removesuffix("[]")] = array if listed else array[0]
         offset += count * dtype.itemsize
     if offset != len(data):
@@ -61,8 +64,8 @@ def encode(layout: Layout, fields: Fields) -> bytes:
         value, count = fields[name.removesuffix("[]")], 1
         if name.endswith("[]"):
             parts.append((count := len(value)).to_bytes(8, "little"))
-        array = np.zeros(count, dtype_of(notation))
-        copy_by_name(array, value)
+        array = np.zeros(count, [("", dtype_of(notation))])
+        copy_by_name(array["f0"], value)
         parts.append(array.tobytes())
     return b"".join(parts)
 
@@ -83,7 +86,7 @@ def load(subject: Filter, header: dict[str, Any], data: bytes) -> None:
     if (version, order) == (present, sys.byteorder) and (not layout or str(layout) == str(own)):
         subject._load(data)
         return
-    fields = decode(layout, data, order[0]) if layout else subject._read_first_version(data)
+    fields = decode(layout, data, _ORDERS[order]) if layout else subject._read_first_version(data)
     while version < present:
         version, fields = subject._migrations[version](subject, fields)
     subject._load(encode(own, fields))

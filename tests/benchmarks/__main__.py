@@ -3,7 +3,18 @@ from importlib import import_module
 
 import pytest
 
-NAMES = ["step", "arrays", "fleet", "switching", "files", "mqtt", "tracking", "changes"]
+NAMES = [
+    "step",
+    "arrays",
+    "fleet",
+    "switching",
+    "files",
+    "mqtt",
+    "tracking",
+    "auto",
+    "changes",
+    "ablation",
+]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -1,8 +1,5 @@
 """AutoFilter beside Focus, ADWIN and PageHinkley, on the scorers in ../shared/tools"""
 
-import sys
-from importlib import import_module
-
 import numpy as np
 from changepoint_online import Focus, Gaussian
 from river import drift
@@ -11,6 +8,8 @@ import streamkf as sk
 from support.shared import shared
 
 from .measure import show
+from .scenes import detect as own
+from .scenes import scorer
 
 FOCUS_THRESHOLD = 15
 CALIBRATION = 20
@@ -29,11 +28,6 @@ ROWS = [
         "rmse_ratio",
     ],
 ]
-
-
-def own(values):
-    track = sk.AutoFilter().update_many(values)
-    return [(jump.index, jump.detected_index) for jump in track.jumps], track.mean
 
 
 def focus(column):
@@ -83,9 +77,7 @@ def main():
             len(noise) / max(alarms, 1),
             "within 3 x",
         )
-    sys.dont_write_bytecode = True
-    sys.path.append(str(shared("tools")))
-    score, suite = import_module("score"), import_module("suite")
+    score, suite = scorer("score"), scorer("suite")
     detectors = {
         "AutoFilter": own,
         "Focus": peer(focus),

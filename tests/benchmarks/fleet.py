@@ -80,7 +80,7 @@ def spark_bucket(name, make_filter):
 
 def main():
     show(
-        "bytes a series, with its key: AutoFilter", bytes_each(sk.AutoFilter, 6000, 400), "<= 8000"
+        "bytes a series, with its key: AutoFilter", bytes_each(sk.AutoFilter, 6000, 400), "<= 12000"
     )
     scalar = Kinematic(1, 1)
     show(

@@ -142,10 +142,15 @@ def others(seed):
     scores["rounded step"] = sum(
         [abs(j.index - 300) < 3 for j in jumps(y)] == [True] for y in rounded
     )
+    slides += [
+        jumps(0.005 * np.arange(-1000, 3000).clip(0) + ar(rng, 4000, 0.7)) for _ in range(50)
+    ]
     scores["extra in drift"] = sum(len(run) for run in slides) - len(slides)
     ts = np.arange(20_000.0) + 700 * (np.arange(20_000) // 300)
     truth = 0.1 * np.cumsum(np.repeat(rng.choice([-1, 1], 67), 300)[:20_000])
-    means = sk.AutoFilter().update_many(truth + ar(rng, len(ts)), ts).mean[:, 0]
+    ys = np.where(np.arange(len(ts)) % 300, truth + ar(rng, len(ts)), np.nan)
+    means = sk.AutoFilter().update_many(ys, ts).mean[1:, 0]
+    truth = truth[1:]
     scores["error nights"] = 100 * np.std(means - truth)
     twice = [ar(rng, 700) + np.repeat([0, 1000, 1005], [300, 200, 200]) for _ in range(50)]
     scores["after a huge step"] = 2 * sum(
@@ -163,6 +168,8 @@ def others(seed):
     scores["extra in uneven ramps"] = sum(len(jumps(*ramp)) for ramp in ramps) / 2
     rooms = [1.3 * cycle(300, 1440, rng.uniform(0, 7)) + ar(rng, 300) for _ in range(1000)]
     scores["extra in 100 new rooms"] = sum(len(jumps(ys)) for ys in rooms) / 10
+    lagged = [ar(rng, 400) + 60 * (1 - 0.9 ** np.arange(-300, 100).clip(0)) for _ in range(100)]
+    scores["extra in a lagged step"] = np.mean([len(jumps(ys)) - 1 for ys in lagged])
     uneven = [feeds.unevenly_timed(rng, ar(rng, 30_000, 0.95), way) for way in feeds.UNEVEN_WAYS]
     scores["extra if uneven"] = sum(len(jumps(*feed)) for feed in uneven) / (3 * len(uneven))
     return scores
@@ -187,7 +194,7 @@ def nab_feeds():
 
 @cache
 def labelled(kept_aside):
-    """Every third TCPD series and the second SKAB file are kept aside from tuning."""
+    """Every third TCPD series and the second SKAB file are kept out of the ablation."""
     score = scorer("score")
     series, labels = score.load_tcpd()
     names = [name for n, name in enumerate(sorted(series)) if (n % 3 == 2) == kept_aside]

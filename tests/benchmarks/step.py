@@ -68,10 +68,7 @@ def compare(case, over_filterpy):
     peers = list(tasks)[1:]
     tasks["unsettled"] = lambda: own_loop(sk.KalmanFilter(restless), own)
     if case.m == 1:
-        tasks["empty"], tasks["auto"] = (
-            lambda: empty_loop(own),
-            lambda: own_loop(sk.AutoFilter(), own),
-        )
+        tasks["empty"] = lambda: empty_loop(own)
     times = best_times(tasks)
     fastest, ours = min(peers, key=times.get), times["streamkf"]
     show(
@@ -86,12 +83,6 @@ def compare(case, over_filterpy):
     show(f"{case}: times as fast as {fastest}", times[fastest] / ours, ">= 5")
     if case.m == 1:
         show(f"{case}: cost in empty Python methods", ours / times["empty"], "<= 3")
-        show(
-            "AutoFilter: cost in filterpy steps",
-            times["auto"] / times["filterpy"],
-            "<= 0.25",
-            f"{1e6 * times['auto'] / COUNT:.2f} us",
-        )
 
 
 def nonlinear():

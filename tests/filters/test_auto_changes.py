@@ -31,8 +31,8 @@ def test_smooth_cycles_are_no_change(periods):
 
 
 def test_short_series():
-    steps = [jumps(noise(seed, 60) + 2.5 * (N[:60] >= 25)) for seed in range(30)]
-    assert sum(any(abs(jump.index - 25) <= 3 for jump in found) for found in steps) >= 24
+    steps = [jumps(noise(seed, 60) + 2.5 * (N[:60] >= 25)) for seed in range(300)]
+    assert sum(any(abs(jump.index - 25) <= 3 for jump in found) for found in steps) >= 240
     assert sum(len(jumps(noise(seed, 100))) for seed in range(100)) <= 4
 
 

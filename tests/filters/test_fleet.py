@@ -75,3 +75,55 @@ async def test_a_pipeline_evicts_idle_series_to_its_state_file(tmp_path):
     )
     assert [(event.index, event.mean) async for event in pipeline] == [(0, 1), (1, 2)]
     assert pipeline.report.series == 1
+
+
+def test_a_missing_reading_does_not_fix_the_width():
+    fleet = sk.Fleet(sk.AutoFilter)
+    fleet.update("vector", None)
+    fleet.update_many(["vector", "number"], [None, None])
+    assert fleet.update("vector", [1.0, 2.0]).mean.tolist() == [1, 2]
+    assert fleet.update("number", 3.0).mean == 3
+    assert (fleet["vector"].count, fleet["number"].count) == (3, 2)
+
+
+def test_keys_of_every_kind_are_saved():
+    keys = [((1, "a"), ("b", (2.5,))), np.int64(7), np.str_("c"), (np.uint8(1), None), b"d"]
+    fleet = sk.Fleet(sk.AutoFilter)
+    fleet.update_many(keys, np.arange(5.0))
+    again = sk.Fleet.from_bytes(fleet.to_bytes(), sk.AutoFilter)
+    assert [again.update(key, None).mean for key in keys] == [0, 1, 2, 3, 4]
+    fleet.update(frozenset("a"), 1.0)
+    with pytest.raises(TypeError, match="a key must be"):
+        fleet.to_bytes()
+
+
+@pytest.mark.parametrize("make", [sk.AutoFilter, lambda key: sk.AutoFilter()])
+@pytest.mark.parametrize(
+    ("keys", "ys"),
+    [
+        (["number", "new", "blank", "vector"], [1.0] * 4),
+        (["vector", "new", "blank", "number"], [[1.0, 2.0]] * 4),
+        (["number", "new", ["no key"]], [1.0] * 3),
+    ],
+)
+def test_a_refused_batch_changes_nothing(make, keys, ys):
+    fleet = sk.Fleet(make)
+    for key, y in {"number": 1.0, "vector": [1.0, 2.0], "blank": None}.items():
+        fleet.update(key, y)
+    before = {key: fleet[key].to_bytes() for key in fleet}
+    with pytest.raises((ValueError, TypeError)):
+        fleet.update_many(keys, ys)
+    assert {key: fleet[key].to_bytes() for key in fleet} == before
+
+
+def test_threads_change_no_result(monkeypatch):
+    rng, results = np.random.default_rng(0), []
+    keys = rng.integers(200, size=30_000)
+    ys = rng.normal(size=30_000) + 20 * (np.arange(30_000) > 20_000)
+    for threads in (1, 3):
+        fleet = sk.Fleet(sk.AutoFilter)
+        monkeypatch.setattr(fleet._pool, "_threads", lambda rows, threads=threads: threads)
+        fleet.update(5, 0.0)
+        track = fleet.update_many(keys, ys)
+        results.append((track.mean.tolist(), track.jumps, fleet.to_bytes()))
+    assert results[0] == results[1] and len(results[0][1]) >= 200

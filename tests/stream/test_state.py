@@ -185,3 +185,18 @@ def test_a_full_disk_is_an_error_and_the_checkpoint_survives(tmp_path, run, keys
     assert streamkf(*run(), *keys).returncode == 0
     whole = streamkf("run", tmp_path / "log.csv", "--key", "device", *keys)
     assert (tmp_path / "out.jsonl").read_text() == whole.stdout
+
+
+def test_a_checkpoint_of_many_slices_counts_whole_or_not_at_all(tmp_path, run):
+    rng, output = random.Random(0), tmp_path / "out.jsonl"
+    feed = "".join(f"{n // 1500},d{n % 1500},{rng.random():.2f},ok\n" for n in range(45_000))
+    (tmp_path / "log.csv").write_text(HEADER + feed)
+    expected = streamkf("run", tmp_path / "log.csv", "--key", "device").stdout
+    for share in (0.2, 0.4, 0.6, 0.8):
+        with started(*run(), "--checkpoint-seconds", 0.01):
+            wait_until(lambda: size(output) > share * len(expected))  # noqa: B023
+            time.sleep(rng.random() / 20)
+    assert "45,000 records" not in streamkf(*run()).stderr
+    assert output.read_text() == expected
+    with closing(sqlite3.connect(tmp_path / "state")) as db:
+        assert db.execute("SELECT count(*) FROM series").fetchone() == (1500,)

@@ -4,5 +4,5 @@
 
 Beside them are drift and schedule. channel.pyx puts them in order for one series.
 
-Each part is a struct and the functions on it. Its Python classes and functions are for its tests.
+Each part is a struct and the functions on it. probes.pyx lets the tests call each alone.
 """

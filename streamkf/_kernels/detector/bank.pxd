@@ -35,6 +35,6 @@ cdef double summarise(const Cells* cells, double floor, Summary* summary) noexce
 cdef void seed(Cells* cells, double level, double scale, double floor) noexcept nogil
 cdef void allow_turn(Cells* cells, double variance, double steps, bint every_model) noexcept nogil
 cdef void forget_slope(Cells* cells) noexcept nogil
-cdef void forget_weights(Cells* cells, double share) noexcept nogil
+cdef void forget_weights(Cells* cells) noexcept nogil
 cdef void revive(Cells* cells) noexcept nogil
 cdef void recentre(Cells* cells) noexcept nogil

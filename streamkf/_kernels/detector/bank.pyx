@@ -7,7 +7,7 @@ scale, and one can be started from another. lanes.h has the arithmetic.
 """
 
 from libc.math cimport fabs, log, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from streamkf._kernels.detector.tuning cimport K
 
@@ -15,7 +15,8 @@ from streamkf._kernels.detector.constants import NOISE_MODELS
 
 cdef extern from "lanes.h" nogil:
     ctypedef struct Models:
-        float[16] white, level_noise, a_noise, b_noise, a_memory, b_memory, a_log_memory, b_log_memory
+        float[16] white, level_noise, a_noise, b_noise
+        float[16] a_memory, b_memory, a_log_memory, b_log_memory
         float[16] sloped, b_is_noise, usual_b, noise_share, prior, mm, ma, mb, aa, ab, bb
     ctypedef struct Trial:
         float y, dof, outlier_rate, lesson, wild_width, least_scale, rounding
@@ -30,8 +31,8 @@ cdef extern from "lanes.h" nogil:
     float lanes_leap(Cells*, const Models*, const Trial*, float bump)
     Sums lanes_sums(const Cells*, const Models*, const Trial*)
 
-# In a cell's units. Beyond the first, all readings are alike; beyond the second, the unit is moved.
-cdef double FARTHEST = 1e9, FAR = 64
+# In a cell's units. The lanes see no reading beyond the first; past the second, the origin is moved.
+cdef double FARTHEST = 1e7, FAR = 64
 cdef double SHORTEST = 0.01  # of the usual interval, so that a slope stays finite
 
 cdef Models BANK
@@ -45,6 +46,12 @@ cdef inline Trial trial_of(const Cells* cells, double y, Terms terms) noexcept n
         max(-FARTHEST, min((y - cells.origin) * per_unit, FARTHEST)), terms.dof, terms.outlier_rate,
         terms.lesson, K.wild_width, max(floor * K.floor_in_scale, 1e-8), floor * K.floor_in_white,
     )
+
+
+cdef inline double per_unit_at(const Cells* cells, double y) noexcept nogil:
+    """Takes a density to the feed's units, and down the Cauchy tail beyond what the lanes see."""
+    cdef double reach = FARTHEST * cells.unit, distance = fabs(y - cells.origin)
+    return (1 if distance <= reach else max(reach / distance, 1e-100) ** 2) / cells.unit
 
 
 cdef inline int best_lane(const Cells* cells) noexcept nogil:
@@ -70,17 +77,18 @@ cdef void predict(Cells* cells, const Step* step) noexcept nogil:
 cdef Outcome observe(Cells* cells, double y, Terms terms) noexcept nogil:
     cdef Trial trial = trial_of(cells, y, terms)
     cdef Verdict verdict = lanes_observe(cells, &BANK, &trial)
-    cdef Outcome outcome = Outcome(verdict.density / cells.unit, verdict.belief, verdict.fit)
+    cdef double density = verdict.density * per_unit_at(cells, y)
     if fabs(trial.y) > FAR:
         recentre(cells)
-    return outcome
+    return Outcome(density, verdict.belief, verdict.fit)
 
 
 cdef double leap(Cells* cells, double y, Terms terms, bint bump) noexcept nogil:
     """Take the first reading after a step or a bump, and return its density."""
     cdef Trial trial = trial_of(cells, y, terms)
+    cdef double per_unit = per_unit_at(cells, y)
     cells.origin = y
-    return lanes_leap(cells, &BANK, &trial, bump) / cells.unit
+    return lanes_leap(cells, &BANK, &trial, bump) * per_unit
 
 
 cdef double innovation(const Cells* cells, double y, double floor) noexcept nogil:
@@ -142,10 +150,10 @@ cdef void forget_slope(Cells* cells) noexcept nogil:
         cells.a[i] = 0
 
 
-cdef void forget_weights(Cells* cells, double share) noexcept nogil:
+cdef void forget_weights(Cells* cells) noexcept nogil:
     cdef int i
     for i in range(LANES):
-        cells.weight[i] = (1 - share) * cells.weight[i] + share / LANES
+        cells.weight[i] = (cells.weight[i] + 1.0 / LANES) / 2
 
 
 cdef void revive(Cells* cells) noexcept nogil:
@@ -182,7 +190,7 @@ cdef void settle_covariance(Cells* cells, int readings) noexcept:
 
 
 def build(models=NOISE_MODELS):
-    """Fill the bank, and scale each model to a prediction variance of 1."""
+    """Fill the bank, and scale each model to a prediction variance of 1. Returns its tables."""
     cdef Cells cells, young
     cdef int i
     cdef float unit
@@ -197,8 +205,10 @@ def build(models=NOISE_MODELS):
         BANK.a_log_memory[i], BANK.b_log_memory[i] = log(BANK.a_memory[i]), log(BANK.b_memory[i])
         BANK.sloped[i], BANK.b_is_noise[i] = model.slope > 0, model.memory < K.signal_memory
         BANK.noise_share[i] = model.white + colour * BANK.b_is_noise[i]
-        BANK.usual_b[i], BANK.prior[i] = 16 * colour, (1 - K.plain_prior) / LANES + K.plain_prior * model.plain
-        cells.mm[i], cells.aa[i], cells.mb[i], cells.bb[i] = 100 + colour, BANK.sloped[i], colour, colour
+        BANK.usual_b[i] = 4 * 4 * colour
+        BANK.prior[i] = (1 - K.plain_prior) / LANES + K.plain_prior * model.plain
+        cells.mm[i], cells.aa[i] = 100 + colour, BANK.sloped[i]
+        cells.mb[i] = cells.bb[i] = colour
     lanes_step(&BANK, 1, 1, &USUAL_STEP)
     settle_covariance(&cells, <int> K.revived_age)
     young = cells
@@ -212,30 +222,11 @@ def build(models=NOISE_MODELS):
         BANK.b_noise[i] /= unit
         BANK.noise_share[i] /= unit
         BANK.usual_b[i] /= unit
-        BANK.mm[i], BANK.ma[i], BANK.mb[i] = young.mm[i] / unit, young.ma[i] / unit, young.mb[i] / unit
-        BANK.aa[i], BANK.ab[i], BANK.bb[i] = young.aa[i] / unit, young.ab[i] / unit, young.bb[i] / unit
+        BANK.mm[i], BANK.ma[i] = young.mm[i] / unit, young.ma[i] / unit
+        BANK.mb[i], BANK.aa[i] = young.mb[i] / unit, young.aa[i] / unit
+        BANK.ab[i], BANK.bb[i] = young.ab[i] / unit, young.bb[i] / unit
     lanes_step(&BANK, 1, 1, &USUAL_STEP)
+    return BANK
 
 
 build()
-
-
-cdef class Bank:
-    cdef public Cells cells
-
-    def __init__(self, double level, double scale):
-        seed(&self.cells, level, scale, 0)
-
-    @property
-    def models(self):
-        return BANK
-
-    def predict(self, double steps):
-        cdef Step room
-        predict(&self.cells, step_over(Interval(steps, 1), &room))
-
-    def observe(self, double y, double dof, double outlier_rate):
-        return observe(&self.cells, y, Terms(0, dof, outlier_rate, 1))
-
-    def leap(self, double y, bint bump):
-        return leap(&self.cells, y, Terms(0, 1, 0, 0), bump)

@@ -4,9 +4,7 @@ from libc.math cimport INFINITY, NAN, fabs, isnan, log, sqrt
 from libc.string cimport memset
 
 from streamkf._kernels.autocovariance cimport LAGS, add_reading, clear_moments
-from streamkf._kernels.base cimport (
-    DRIFT_CHANGE, LEVEL_CHANGE, NO_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE,
-)
+from streamkf._kernels.base cimport DRIFT_CHANGE, LEVEL_CHANGE, NO_CHANGE, SLOPE_CHANGE
 from streamkf._kernels.detector cimport bank, drift, intake, policy, posterior, record, window
 from streamkf._kernels.detector.policy cimport Claim, Ruling
 from streamkf._kernels.detector.posterior cimport (
@@ -18,6 +16,7 @@ from streamkf._kernels.detector.tuning cimport K
 from streamkf._kernels.detector.window cimport WINDOW, median
 
 cdef double HUGE_READING = 1e100  # its square would overflow
+cdef int64_t LONG_AGO = <int64_t> 1 << 60  # readings: sums of such counts cannot overflow
 
 
 cdef void clear_channel(Channel* channel) noexcept nogil:
@@ -70,7 +69,8 @@ cdef inline void pass_time(Channel* channel, Interval interval, int64_t index) n
         record.restretch(&channel.memory.record, interval.stretch)
         channel.status.summary.slope *= interval.stretch
     channel.status.silence += interval.steps
-    posterior.advance(&channel.posterior, interval, silence <= K.slope_horizon < channel.status.silence)
+    cdef bint forgets_slope = silence <= K.slope_horizon < channel.status.silence
+    posterior.advance(&channel.posterior, interval, forgets_slope)
     if interval.steps > K.slope_horizon:  # the outline counts readings, and would not see the gap
         drift.restart_outline(&channel.memory.outline, index)
 
@@ -126,7 +126,9 @@ cdef inline Result hedged(const Channel* channel, Result result) noexcept nogil:
     return result
 
 
-cdef void watch_drift(Channel* channel, Sample sample, bint outlier, const Temper* temper) noexcept nogil:
+cdef void watch_drift(
+    Channel* channel, Sample sample, bint outlier, const Temper* temper
+) noexcept nogil:
     cdef Status* status = &channel.status
     sample.y = status.summary.signal if outlier else sample.y
     if not drift.extend_outline(&channel.memory.outline, sample):
@@ -158,10 +160,7 @@ cdef void watch_changes(Channel* channel, const Temper* temper) noexcept nogil:
     probability = min(probability, 1.0)
     ruling.change.probability = K.gate_odds * probability / (1 + (K.gate_odds - 1) * probability)
     cdef double deviations = ruling.size / sqrt(claim.before.scale)
-    if ruling.change.kind == NO_CHANGE or (
-        channel.memory.outline.sliding and ruling.change.kind != VARIANCE_CHANGE
-        and deviations < K.part_of_drift
-    ):
+    if ruling.change.kind == NO_CHANGE:
         return
     begin_segment(channel, ruling)
     # A slope adds up, so it is judged by where it leads.
@@ -244,7 +243,8 @@ cdef bint has_moved(const Channel* channel, int64_t index) noexcept nogil:
     cdef double[WINDOW] before, after
     if not channel.status.started:
         return False
-    while onset > max(now - RECORDED + WINDOW, <int64_t> 1) and record.recall(past, onset - 1).index >= index:
+    cdef int64_t oldest = max(now - RECORDED + WINDOW, <int64_t> 1)
+    while onset > oldest and record.recall(past, onset - 1).index >= index:
         onset -= 1
     cdef int i, earlier = min(onset, <int64_t> WINDOW), later = min(now - onset, <int64_t> WINDOW)
     for i in range(earlier):
@@ -267,11 +267,11 @@ cdef size_t used_size(const Channel* channel) noexcept nogil:
 cdef bint is_sound(const Channel* channel) noexcept nogil:
     """Whether every index in one that was loaded is safe to follow."""
     cdef const Status* status = &channel.status
-    if not (0 <= status.window.seen < (<int64_t> 1 << 60) and 0 <= status.pending.kind <= DRIFT_CHANGE):
+    if not (0 <= status.window.seen < LONG_AGO and 0 <= status.pending.kind <= DRIFT_CHANGE):
         return False
     return not status.started or (
         0 < channel.posterior.count <= KEPT
         and posterior.is_sound(&channel.posterior)
         and drift.is_sound(&channel.memory.outline)
-        and -(<int64_t> 1 << 60) < channel.memory.policy.last_onset <= channel.posterior.now
+        and -LONG_AGO < channel.memory.policy.last_onset <= channel.posterior.now
     )

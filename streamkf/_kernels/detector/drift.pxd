@@ -16,5 +16,7 @@ ctypedef struct Outline:
 
 cdef void restart_outline(Outline* outline, int64_t index) noexcept nogil
 cdef bint extend_outline(Outline* outline, Sample sample) noexcept nogil
-cdef Change find_drift(Outline* outline, double least, double floor, double strictness) noexcept nogil
+cdef Change find_drift(
+    Outline* outline, double least, double floor, double strictness
+) noexcept nogil
 cdef bint is_sound(const Outline* outline) noexcept nogil

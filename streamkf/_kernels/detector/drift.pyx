@@ -1,6 +1,6 @@
-"""Finds a steady level that has begun to slide, too slowly for the posterior to call it a change."""
+"""Finds a steady level that has begun to slide, too slowly for the posterior to see."""
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memmove, memset
 
 from streamkf._kernels.base cimport DRIFT_CHANGE, NO_CHANGE
@@ -75,7 +75,9 @@ cdef Errors smooth_errors(const double* values, int count) noexcept nogil:
     return Errors(squares, squares - products[1], squares - products[1] - products[2] - products[3])
 
 
-cdef Corner best_corner(const double* values, int count, bint flat_first, double flat_error) noexcept nogil:
+cdef Corner best_corner(
+    const double* values, int count, bint flat_first, double flat_error
+) noexcept nogil:
     """A flat part joined to a ramp, by least squares."""
     cdef Corner best = Corner(0, 0, 0, INFINITY)
     cdef double total = 0, beyond = 0, xy = 0, x, tilt, slope
@@ -97,7 +99,9 @@ cdef Corner best_corner(const double* values, int count, bint flat_first, double
     return best
 
 
-cdef Change find_drift(Outline* outline, double least, double floor, double strictness) noexcept nogil:
+cdef Change find_drift(
+    Outline* outline, double least, double floor, double strictness
+) noexcept nogil:
     """A corner tells a drift from the top of a slow cycle. `least` is the smallest that counts."""
     cdef Change none = Change(NO_CHANGE, 0, 0, 0, 0, 0, 0)
     cdef int count = outline.blocks
@@ -116,7 +120,7 @@ cdef Change find_drift(Outline* outline, double least, double floor, double stri
     if not (
         fit.block * outline.block_size >= K.drift_baseline
         and (count - fit.block) * outline.block_size > K.drift_age
-        and fabs(fit.rise) > max(least, strictness * K.drift_clarity * sqrt(scatter))
+        and fabs(fit.rise) > least
         and evidence > strictness * K.drift_evidence
     ):
         return none
@@ -134,14 +138,3 @@ cdef bint is_sound(const Outline* outline) noexcept nogil:
         and 0 < outline.block_size < (<int64_t> 1 << 50)
         and 0 <= outline.start < (<int64_t> 1 << 62)
     )
-
-
-def drifts(ys, double least):
-    """Yields (index of the report, change)."""
-    cdef Outline outline
-    restart_outline(&outline, 0)
-    for index, y in enumerate(ys):
-        if extend_outline(&outline, Sample(y, index, 1, index)):
-            change = find_drift(&outline, least, 0, 1)
-            if change.kind != NO_CHANGE:
-                yield index, change

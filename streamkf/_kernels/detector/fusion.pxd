@@ -11,4 +11,6 @@ ctypedef struct Role:
     int64_t named  # as one that moved
 
 cdef double share_of_alarms(int width) noexcept nogil
-cdef bint is_ripple(Event event, Role role, int64_t index, double deviations, int width) noexcept nogil
+cdef bint is_ripple(
+    Event event, Role role, int64_t index, double deviations, int width
+) noexcept nogil

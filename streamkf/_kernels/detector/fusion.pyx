@@ -10,7 +10,9 @@ cdef double share_of_alarms(int width) noexcept nogil:
     return 1.0 / max(width - 1, 1)
 
 
-cdef bint is_ripple(Event event, Role role, int64_t index, double deviations, int width) noexcept nogil:
+cdef bint is_ripple(
+    Event event, Role role, int64_t index, double deviations, int width
+) noexcept nogil:
     """Whether a channel's jump belongs to the event last reported."""
     cdef int64_t apart = llabs(index - event.index)
     if width == 1 or event.index == 0:
@@ -21,7 +23,3 @@ cdef bint is_ripple(Event event, Role role, int64_t index, double deviations, in
         apart <= min(K.ripple_for_each_channel * width, K.longest_ripple)
         and deviations < min(K.ripple_growth * event.deviations, K.largest_ripple)
     )
-
-
-def belongs(Event event, bint named, int64_t index, double deviations, int width):
-    return is_ripple(event, Role(named), index, deviations, width)

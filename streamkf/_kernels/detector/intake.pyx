@@ -77,24 +77,3 @@ cdef void learn_resolution(Resolution* resolution, double y) noexcept nogil:
 cdef bint is_echo(const Resolution* resolution, double scale) noexcept nogil:
     """Whether this first exact repeat is too unlikely to be anything but a packet sent twice."""
     return resolution.run == 1 and resolution.floor < K.echo_floor * scale
-
-
-cdef class Intake:
-    cdef readonly Clock clock
-    cdef readonly Resolution resolution
-
-    def __init__(self):
-        self.clock, self.resolution = new_clock(), new_resolution()
-        self.clock.varied = True
-
-    def tick(self, double t):
-        return tick(&self.clock, t)
-
-    def is_resend(self, double t):
-        return is_resend(&self.clock, t)
-
-    def learn(self, double y):
-        learn_resolution(&self.resolution, y)
-
-    def is_echo(self, double scale):
-        return is_echo(&self.resolution, scale)

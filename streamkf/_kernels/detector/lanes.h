@@ -36,28 +36,52 @@ typedef struct {
 } Cells;
 
 /* m' = m + ma a + mb b,  a' = aa a,  b' = bb b,  plus noise of covariance q. */
-typedef struct { Lanes ma, mb, aa, bb, q_mm, q_ma, q_aa, q_bb; } Step;
+typedef struct {
+    Lanes ma, mb, aa, bb, q_mm, q_ma, q_aa, q_bb;
+} Step;
 
 /* Noise variances and log memories are those of one usual interval. */
 typedef struct {
     Lanes white, level_noise, a_noise, b_noise, a_memory, b_memory, a_log_memory, b_log_memory;
-    Lanes sloped, b_is_noise; /* 0 or 1 */
-    Lanes usual_b;            /* the largest b² that is no bump */
-    Lanes noise_share;        /* the variance of reading - signal */
+    Lanes sloped, b_is_noise;            /* 0 or 1 */
+    Lanes usual_b;                       /* the largest b² that is no bump */
+    Lanes noise_share;                   /* the variance of reading - signal */
     Lanes prior, mm, ma, mb, aa, ab, bb; /* of a cell that has run for a while */
 } Models;
 
 /* What a reading is judged by. The floors are in units of unit². */
-typedef struct { float y, dof, outlier_rate, lesson, wild_width, least_scale, rounding; } Trial;
-typedef struct { float density, belief, fit; } Verdict;
-typedef struct { float weight, signal, square, slope, scale, noise; } Sums;
+typedef struct {
+    float y, dof, outlier_rate, lesson, wild_width, least_scale, rounding;
+} Trial;
+typedef struct {
+    float density, belief, fit;
+} Verdict;
+typedef struct {
+    float weight, signal, square, slope, scale, noise;
+} Sums;
 
-INLINE int32_t bits_of(float x) { return (union { float x; int32_t bits; }){.x = x}.bits; }
-INLINE float from_bits(int32_t bits) { return (union { int32_t bits; float x; }){.bits = bits}.x; }
+INLINE int32_t bits_of(float x) {
+    return (union {
+               float x;
+               int32_t bits;
+           }){.x = x}
+        .bits;
+}
+INLINE float from_bits(int32_t bits) {
+    return (union {
+               int32_t bits;
+               float x;
+           }){.bits = bits}
+        .x;
+}
 /* For y >= 0, so that they sort as their bits do. Of `x > y ? x : y` on floats, a
  * compiler makes branches that it then cannot vectorise. */
-INLINE float larger(float x, float y) { return from_bits(bits_of(x) > bits_of(y) ? bits_of(x) : bits_of(y)); }
-INLINE float smaller(float x, float y) { return from_bits(bits_of(x) < bits_of(y) ? bits_of(x) : bits_of(y)); }
+INLINE float larger(float x, float y) {
+    return from_bits(bits_of(x) > bits_of(y) ? bits_of(x) : bits_of(y));
+}
+INLINE float smaller(float x, float y) {
+    return from_bits(bits_of(x) < bits_of(y) ? bits_of(x) : bits_of(y));
+}
 INLINE float pick(int condition, float x, float y) {
     return from_bits((bits_of(x) & -condition) | (bits_of(y) & (condition - 1)));
 }
@@ -97,7 +121,8 @@ INLINE float geometric(float ratio, float power, float terms) {
 
 /* The models over `steps` usual intervals. Slopes are for each usual interval, and `stretch` is the
  * new usual interval over the old. */
-VECTORISED void lanes_step(const Models *restrict model, float steps, float stretch, Step *restrict step) {
+VECTORISED void lanes_step(const Models *restrict model, float steps, float stretch,
+                           Step *restrict step) {
     /* Networks deliver readings in bunches, so one that comes early has no less noise. */
     float spread = larger(steps, 1);
     EACH(i) {
@@ -108,7 +133,8 @@ VECTORISED void lanes_step(const Models *restrict model, float steps, float stre
         float span = larger(geometric(damping, kept_a, spread), 1);
         float q_a = model->a_noise[i] * geometric(damping * damping, kept_a * kept_a, spread);
         float q_b = model->b_noise[i] * geometric(memory * memory, kept_b * kept_b, spread);
-        /* Slope noise inside the interval reaches the level too: partly in step with it, partly not. */
+        /* Slope noise inside the interval reaches the level too: partly in step with it, partly
+         * not. */
         float reach = (span - 1) / 2, apart = model->a_noise[i] * (span * span - 1) * (1 / 12.0f);
         step->ma[i] = geometric(damping, damped, steps) * stretch;
         step->aa[i] = damped * stretch;
@@ -153,7 +179,8 @@ INLINE float reweigh(Cells *restrict c, const float *restrict weight) {
 
 /* Weigh each cell by a Student-t law mixed with outliers, and condition it on the reading as far as
  * that is no outlier. */
-VECTORISED Verdict lanes_observe(Cells *restrict c, const Models *restrict model, const Trial *restrict trial) {
+VECTORISED Verdict lanes_observe(Cells *restrict c, const Models *restrict model,
+                                 const Trial *restrict trial) {
     Trial t = *trial;
     Lanes weight, believed, fitted;
     float peak = (1 - t.outlier_rate) * (1 - 1 / (4 * t.dof + 0.5f)) * 0.398942280f;
@@ -163,7 +190,8 @@ VECTORISED Verdict lanes_observe(Cells *restrict c, const Models *restrict model
         float scale = larger(c->scale[i], t.least_scale), per_scale = 1 / scale;
         float white = model->white[i] + t.rounding * per_scale;
         float error = t.y - c->m[i], per_spread = 1 / (c->mm[i] + white);
-        float precision = per_spread * per_scale, squared = smaller(error * error * precision, 1e20f);
+        float precision = per_spread * per_scale,
+              squared = smaller(error * error * precision, 1e20f);
         /* T = (1 - ε) t_ν(z),  density = T + ε C(z),  belief = T / density */
         float misfit = 1 + squared * per_dof;
         float regular = peak * lane_exp(-0.5f * (t.dof + 1) * lane_log(misfit));
@@ -173,7 +201,8 @@ VECTORISED Verdict lanes_observe(Cells *restrict c, const Models *restrict model
         believed[i] = weight[i] * belief;
         fitted[i] = believed[i] / smaller(misfit * misfit, 1e20f);
         /* K = belief P_·m / S,  x <- x + K e,  P <- P - K P_m· */
-        float gain = belief * per_spread, kept = (white + odd * per_density * c->mm[i]) * per_spread;
+        float gain = belief * per_spread,
+              kept = (white + odd * per_density * c->mm[i]) * per_spread;
         float k_a = gain * c->ma[i], k_b = gain * c->mb[i];
         c->m[i] += gain * c->mm[i] * error;
         c->a[i] += k_a * error;
@@ -185,7 +214,8 @@ VECTORISED Verdict lanes_observe(Cells *restrict c, const Models *restrict model
         c->ma[i] *= kept;
         c->mb[i] *= kept;
         /* σ² <- σ² + belief (e² / S - σ²) lesson / (ν + lesson) */
-        c->scale[i] = smaller(larger(scale + belief * learning * scale * (squared - 1), 1e-8f), 1e12f);
+        c->scale[i] =
+            smaller(larger(scale + belief * learning * scale * (squared - 1), 1e-8f), 1e12f);
     }
     float density = reweigh(c, weight);
     return (Verdict){density, total(believed) / density, total(fitted) / density};
@@ -193,7 +223,8 @@ VECTORISED Verdict lanes_observe(Cells *restrict c, const Models *restrict model
 
 /* The first reading after a step (bump = 0) or a bump (1), whose size has a Cauchy prior: add a
  * variance w along (1, 0, bump), and condition. The means become relative to the reading. */
-VECTORISED float lanes_leap(Cells *restrict c, const Models *restrict model, const Trial *restrict trial, float bump) {
+VECTORISED float lanes_leap(Cells *restrict c, const Models *restrict model,
+                            const Trial *restrict trial, float bump) {
     Trial t = *trial;
     Lanes weight;
     EACH(i) {
@@ -203,13 +234,15 @@ VECTORISED float lanes_leap(Cells *restrict c, const Models *restrict model, con
         float w = t.wild_width * t.wild_width + size, per_total = 1 / (spread + w);
         float k_a = c->ma[i] * per_total, k_b = (c->mb[i] + bump * w) * per_total;
         weight[i] = c->weight[i] * wild(t.wild_width, size / spread) * sqrtf(per_scale / spread);
-        weight[i] *= 1 - 0.999f * bump * (1 - model->b_is_noise[i]); /* it would last as a step does */
+        weight[i] *=
+            1 - 0.999f * bump * (1 - model->b_is_noise[i]); /* it would last as a step does */
         c->m[i] = -error * white * per_total;
         c->a[i] += k_a * error;
         c->b[i] += k_b * error;
         c->aa[i] -= k_a * c->ma[i];
         c->ab[i] -= k_b * c->ma[i];
-        c->bb[i] += bump * w * per_total * (spread - 2 * c->mb[i]) - c->mb[i] * c->mb[i] * per_total;
+        c->bb[i] +=
+            bump * w * per_total * (spread - 2 * c->mb[i]) - c->mb[i] * c->mb[i] * per_total;
         c->mm[i] = (c->mm[i] + w) * per_total * white;
         c->ma[i] = k_a * white;
         c->mb[i] = k_b * white;
@@ -218,17 +251,20 @@ VECTORISED float lanes_leap(Cells *restrict c, const Models *restrict model, con
 }
 
 /* Weighted sums of what the cells know. One in the middle of a bump hardly counts. */
-VECTORISED Sums lanes_sums(const Cells *restrict c, const Models *restrict model, const Trial *restrict trial) {
+VECTORISED Sums lanes_sums(const Cells *restrict c, const Models *restrict model,
+                           const Trial *restrict trial) {
     Lanes weight, signal, square, slope, scale, noise;
     EACH(i) {
         float own = larger(c->scale[i], trial->least_scale), u = model->b_is_noise[i];
         float mean = c->m[i] - u * c->b[i], variance = c->mm[i] + u * (c->bb[i] - 2 * c->mb[i]);
-        weight[i] = c->weight[i] * own / (own + larger(c->b[i] * c->b[i] - own * model->usual_b[i], 0));
+        weight[i] =
+            c->weight[i] * own / (own + larger(c->b[i] * c->b[i] - own * model->usual_b[i], 0));
         signal[i] = weight[i] * mean;
         square[i] = weight[i] * (mean * mean + own * larger(variance, 0));
         slope[i] = weight[i] * c->a[i];
         scale[i] = weight[i] * own;
         noise[i] = scale[i] * model->noise_share[i];
     }
-    return (Sums){total(weight), total(signal), total(square), total(slope), total(scale), total(noise)};
+    return (Sums){total(weight), total(signal), total(square),
+                  total(slope),  total(scale),  total(noise)};
 }

@@ -18,7 +18,6 @@ ctypedef struct Policy:
     double signals[LAG]
     double movement
     int64_t last_onset  # of any change that was confirmed, reported or not
-    double last_before, last_after  # the levels around it; equal unless it was a step
 
 # A change of which the posterior is sure.
 ctypedef struct Claim:

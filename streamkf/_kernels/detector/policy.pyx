@@ -1,13 +1,12 @@
 """The reporting policy: whether a change that is sure is worth a report, and what to call it."""
 
 from libc.math cimport fabs, pow, sqrt
-from libc.string cimport memset
 
 from streamkf._kernels.base cimport LEVEL_CHANGE, NO_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE
 from streamkf._kernels.detector.intake cimport Sample
 from streamkf._kernels.detector.posterior cimport BUMPED, STEPPED
 from streamkf._kernels.detector.record cimport (
-    RECORDED, Shapes, compare_shapes, first_departure, recall, remember, steps_between,
+    RECORDED, Shapes, compare_shapes, first_departure, recall, steps_between,
 )
 from streamkf._kernels.detector.tuning cimport K
 
@@ -45,7 +44,7 @@ cdef Ruling describe(
     cdef double lead = recall(record, onset).steps, span = steps_between(record, onset, now)
     cdef double before = old.signal + (old.slope * lead if lead <= K.slope_horizon else 0)
     cdef double after = new.signal - new.slope * span
-    cdef double noise = strictness * sqrt(old.scale * (1 + K.young_doubt / (onset + K.young_readings)))
+    cdef double noise = strictness * sqrt(old.scale)
     cdef double digit = K.least_digits * sqrt(floor)
     # A wandering signal strays with the root of the time.
     cdef double stray = strictness * K.least_step * old.movement / sqrt(<double> LAG)
@@ -74,7 +73,9 @@ cdef Ruling describe(
             SLOPE_CHANGE, shapes.corner, old.slope, old.slope + shapes.turn, rise,
             may_wait and (unclear or rise < K.clear_turn * noise),
         )
-    if stepped:
+    cdef double youth = 1 + K.young_doubt / (onset + K.young_readings)
+    cdef bint slight = fabs(after - before) < noise * sqrt(youth)
+    if stepped and shapes.over_line > (K.over_line if slight else -K.shape_evidence):
         return ruled(LEVEL_CHANGE, onset, before, after, fabs(after - before), may_wait and unclear)
     cdef double ratio = max(new.scale, old.scale, floor) / max(min(new.scale, old.scale), floor)
     if calm > K.calm_before_rescaling and ratio > pow(K.least_ratio, max(strictness, 1.0) ** 2):
@@ -85,33 +86,12 @@ cdef Ruling describe(
     return ruled(NO_CHANGE, onset, before, before, 0, may_wait)
 
 
-cdef bint is_settling(const Policy* policy, int64_t onset, double level) noexcept nogil:
-    """Whether the level only fell back part of the way from the step just reported."""
-    cdef double share = (level - policy.last_before) / (policy.last_after - policy.last_before)
-    return onset - policy.last_onset <= K.burst and K.settled_share < share < 1
-
-
 cdef Ruling judge(
     Policy* policy, const Record* record, Claim claim, int64_t now, double floor, double strictness
 ) noexcept nogil:
     cdef Ruling ruling = describe(policy, record, claim, now, floor, strictness)
-    cdef Change* change = &ruling.change
-    if ruling.undecided or (change.kind == NO_CHANGE and claim.kinds == BUMPED):
-        return ruling
-    if change.kind == LEVEL_CHANGE and is_settling(policy, ruling.onset, claim.now.signal):
-        change.kind = NO_CHANGE
     cdef Sample first = recall(record, ruling.onset)
-    change.index, change.time = first.index, first.time
-    policy.last_onset, policy.last_before = ruling.onset, change.before
-    policy.last_after = change.after if change.kind == LEVEL_CHANGE else change.before
+    ruling.change.index, ruling.change.time = first.index, first.time
+    if not (ruling.undecided or (ruling.change.kind == NO_CHANGE and claim.kinds == BUMPED)):
+        policy.last_onset = ruling.onset
     return ruling
-
-
-def rule_on(ys, int64_t onset, int64_t kinds, Course before, Summary now, int64_t last_onset=-1000):
-    cdef Record record
-    cdef Policy policy
-    memset(&policy, 0, sizeof(Policy))
-    policy.last_onset = last_onset
-    for moment, y in enumerate(ys):
-        remember(&record, moment, Sample(y, moment, 1, moment), False)
-    return judge(&policy, &record, Claim(onset, kinds, before, now), len(ys) - 1, 0, 1)

@@ -8,7 +8,7 @@ from streamkf._kernels.detector.bank cimport Outcome, Step, Terms
 from streamkf._kernels.detector.tuning cimport K
 
 cdef double NEGLIGIBLE = 1e-4  # of the estimate
-cdef double AT_ONCE = 1e-3  # of the usual interval: a backlog or a coarse clock, whose times tell nothing
+cdef double AT_ONCE = 1e-3  # of the usual interval: the times of a backlog tell nothing
 
 
 cdef void begin(Posterior* posterior, double dof) noexcept nogil:
@@ -59,7 +59,7 @@ cdef void branch(Posterior* posterior, int kind, double hazard, const Arrival* n
     else:
         child.onset, child.kinds, child.before = child.born, kind, now.course
     if kind == RESET:
-        bank.forget_weights(&child.cells, 0.5)
+        bank.forget_weights(&child.cells)
         bank.allow_turn(&child.cells, K.gentle_turn, now.steps, False)
     elif kind == TURNED and now.surprise > K.surprising:
         # As wide as the surprise, and as unlikely as a Cauchy prior makes such a width.
@@ -94,6 +94,8 @@ cdef double normalise(Posterior* posterior) noexcept nogil:
 
 
 cdef inline double step_hazard(int64_t readings) noexcept nogil:
+    if readings < K.young_readings:
+        return K.step_hazard
     return max(K.step_hazard, K.young_steps / (readings + K.young_readings))
 
 
@@ -190,8 +192,6 @@ cdef int sure_change(Posterior* posterior, int64_t oldest, double* probability) 
             best = h
     if best < 0 or now - all[best].born < K.wait:
         return -1
-    if now - all[best].onset < (K.wait if all[best].kinds & STEPPED else K.slow_wait):
-        return -1
     probability[0] = 0
     for h in range(posterior.count):
         if agrees(&all[h], all[best].onset, now):
@@ -201,8 +201,8 @@ cdef int sure_change(Posterior* posterior, int64_t oldest, double* probability) 
 
 cdef void settle(Posterior* posterior, int winner, Course after) noexcept nogil:
     """Keep the hypotheses that agree on the change, and those too young to be judged."""
-    cdef int64_t now = posterior.now
-    cdef int64_t born = posterior.hypotheses[winner].born, onset = posterior.hypotheses[winner].onset
+    cdef int64_t now = posterior.now, born = posterior.hypotheses[winner].born
+    cdef int64_t onset = posterior.hypotheses[winner].onset
     cdef Hypothesis* other
     cdef int h
     for h in range(posterior.count - 1, -1, -1):
@@ -211,8 +211,6 @@ cdef void settle(Posterior* posterior, int winner, Course after) noexcept nogil:
             other.onset, other.kinds, other.before = other.born, other.kind, after
         elif agrees(other, onset, now):
             other.onset = NO_ONSET
-            if other.kinds & TURNED:
-                bank.forget_weights(&other.cells, K.doubt_after_turn)
         else:
             remove(posterior, h)
     normalise(posterior)
@@ -230,31 +228,3 @@ cdef bint is_sound(const Posterior* posterior) noexcept nogil:
         ):
             return False
     return True
-
-
-cdef class Changes:
-    cdef Posterior posterior
-
-    def __init__(self, double level, double scale):
-        begin(&self.posterior, K.scale_memory)
-        bank.seed(&self.posterior.hypotheses[0].cells, level, scale, 0)
-
-    def take(self, double y):
-        """Returns the estimate, and (onset, kinds, probability) if a change is sure."""
-        cdef Posterior* posterior = &self.posterior
-        cdef double probability = 0
-        advance(posterior, Interval(1, 1), False)
-        surprise = abs(bank.innovation(&posterior.hypotheses[posterior.leader].cells, y, 0))
-        cdef Arrival arrival = Arrival(y, 1, surprise, 0, Course(0, 0, 0, 0))
-        weigh(posterior, &arrival, 1)
-        summary, sure = estimate(posterior, 0), None
-        cdef int winner = sure_change(posterior, 0, &probability)
-        if winner >= 0:
-            sure = posterior.hypotheses[winner].onset, posterior.hypotheses[winner].kinds, probability
-            settle(posterior, winner, Course(0, 0, 0, 0))
-        finish_reading(posterior)
-        return summary, sure
-
-    @property
-    def masses(self):
-        return [self.posterior.hypotheses[h].mass for h in range(self.posterior.count)]

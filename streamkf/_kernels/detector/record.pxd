@@ -15,6 +15,7 @@ ctypedef struct Record:
 
 ctypedef struct Shapes:
     double evidence  # the log likelihood ratio of the best corner to the step
+    double over_line  # and of the step to a straight line, which is no change
     double clarity  # the square of the corner's t statistic
     int64_t corner  # the first moment after it
     double turn  # its change of slope

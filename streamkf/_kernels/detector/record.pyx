@@ -1,4 +1,4 @@
-"""The last readings as they came, and the fits that tell where a change began and what shape it has."""
+"""The last readings as they came, and the fits that place and name a change."""
 
 from libc.math cimport INFINITY
 
@@ -95,7 +95,7 @@ cdef Shapes compare_shapes(
     cdef double z[RECORDED]
     cdef int i, count = now - first + 1, at = onset - first
     cdef double size = 0, error, corner_error = INFINITY, origin = record.y[place(onset)]
-    cdef Shapes shapes = Shapes(-INFINITY, 0, onset, 0)
+    cdef Shapes shapes = Shapes(-INFINITY, 0, 0, onset, 0)
     if at < LEAST_SIDE or count - at < LEAST_SIDE:
         return shapes
     for i in range(count):
@@ -110,30 +110,13 @@ cdef Shapes compare_shapes(
         error = unexplained(z, x, count, i, True, rho, &size)
         if error < corner_error:
             corner_error, shapes.corner, shapes.turn = error, first + i, size
+    cdef double none = unexplained(z, x, count, count, False, rho, &size)
+    cdef double line = unexplained(z, x, count, 1, True, rho, &size)
+    cdef double step = unexplained(z, x, count, at, False, rho, &size)
+    cdef double per_log = 1 / (2 * max(scale, min(step, corner_error) / count))
+    shapes.evidence, shapes.over_line = (step - corner_error) * per_log, (line - step) * per_log
+    # The noise may have grown at the corner, and the slope that the filter believed in be wrong.
     i = shapes.corner - first
-    # A straight line is no change, whatever slope the filter believed in.
-    error = unexplained(z, x, count, count, False, rho, &size)
-    error = min(error, unexplained(z, x, count, 1, True, rho, &size) + K.line_handicap * scale)
-    # The noise may have grown at the corner.
-    shapes.clarity = (error - corner_error) / max(scale, (corner_error - i * scale) / (count - i))
-    error = unexplained(z, x, count, at, False, rho, &size)
-    shapes.evidence = (error - corner_error) / (2 * max(scale, min(error, corner_error) / count))
+    shapes.clarity = min(none, line + K.line_handicap * scale) - corner_error
+    shapes.clarity /= max(scale, (corner_error - i * scale) / (count - i))
     return shapes
-
-
-cdef class Readings:
-    cdef Record record
-    cdef int64_t now
-
-    def __init__(self, ys, int64_t first_index=0):
-        for self.now, y in enumerate(ys):
-            remember(&self.record, self.now, Sample(y, self.now, 1, first_index + self.now), False)
-
-    def recall(self, int64_t moment):
-        return recall(&self.record, moment)
-
-    def first_departure(self, int64_t onset, double before, double after):
-        return first_departure(&self.record, 0, onset, before, after)
-
-    def compare_shapes(self, int64_t onset, double scale):
-        return compare_shapes(&self.record, 0, onset, self.now, 0, scale)

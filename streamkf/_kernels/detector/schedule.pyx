@@ -1,7 +1,7 @@
 """Recognises a step that keeps coming back on schedule, as a heater's does each morning."""
 
 from libc.math cimport fabs, round
-from libc.string cimport memmove, memset
+from libc.string cimport memmove
 
 from streamkf._kernels.detector.tuning cimport K
 
@@ -38,10 +38,3 @@ cdef bint note_step(Schedule* schedule, double moment, double size) noexcept nog
     memmove(schedule.sizes + 1, schedule.sizes, (STEPS_KEPT - 1) * sizeof(double))
     schedule.moments[0], schedule.sizes[0] = moment, size
     return recurring
-
-
-def recurring(steps):
-    """Whether each (moment, size) is."""
-    cdef Schedule schedule
-    memset(&schedule, 0, sizeof(Schedule))
-    return [note_step(&schedule, moment, size) for moment, size in steps]

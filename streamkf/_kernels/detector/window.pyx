@@ -1,7 +1,6 @@
 """A channel's first readings: medians, until there are enough to seed the models."""
 
 from libc.math cimport M_PI, fabs
-from libc.string cimport memset
 
 
 cdef void push(Window* window, Sample sample) noexcept nogil:
@@ -47,11 +46,3 @@ cdef double median_change(const double* values, int count) noexcept nogil:
     for i in range(count - 1):
         changes[i] = fabs(values[i + 1] - values[i])
     return median(changes, count - 1)
-
-
-def guesses(ys):
-    cdef Window window
-    memset(&window, 0, sizeof(Window))
-    for index, y in enumerate(ys):
-        push(&window, Sample(y, index, 1, index))
-        yield guess(&window)
