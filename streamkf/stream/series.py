@@ -7,6 +7,7 @@ from collections import OrderedDict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from operator import attrgetter
 from typing import Protocol
 
 import msgspec
@@ -24,7 +25,8 @@ from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
 from streamkf.stream.timeline import Timed, Timeline
 
-_READINGS_BETWEEN_WEIGHINGS = 128
+_READINGS_BETWEEN_WEIGHINGS = 256
+_KEY = attrgetter("key")
 _ENTRY_BYTES = 1000  # of a series' places in dictionaries and sets, here and in the source
 _EVICT_DOWN_TO = 0.9  # of the budget
 
@@ -110,7 +112,7 @@ class SeriesTable:
         """Append the events of `readings`. After an error, those before it are there."""
         for start in range(0, len(readings), _READINGS_BETWEEN_WEIGHINGS):
             some = readings[start : start + _READINGS_BETWEEN_WEIGHINGS]
-            keys = {reading.key: None for reading in some}
+            keys = dict.fromkeys(map(_KEY, some))
             self._pay(keys)
             self._filter(some, events)
             self._weigh(keys)

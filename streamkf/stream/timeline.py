@@ -159,8 +159,8 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
         if not doubt.proven:
             report.note(
                 f"note: the readings of {key} from {show_time(doubt.held[0][0])} on were filtered "
-                "before, and are skipped as repeats",
-                once=("overlap", key.rpartition("/")[0]),
+                "before. Such a backfill is counted as repeated, in any series",
+                once="overlap",
             )
         current = [(time, value) for time, value, old in doubt.held if not old]
         report.repeated += len(doubt.held) - len(current)

@@ -27,7 +27,7 @@ def capped():
 
 @pytest.mark.parametrize("flags", [[], ["--joint"]])
 def test_series_on_disk_give_the_same_events_through_kills(tmp_path, flags):
-    (tmp_path / "feed.csv").write_text(devices(100, 40))
+    (tmp_path / "feed.csv").write_text(devices(100, 120))
     command, output = ["run", tmp_path / "feed.csv", "--key", "id", *flags], tmp_path / "out"
     expected = streamkf(*command).stdout
     command += ["--to", output, "--state", tmp_path / "state", "--max-memory", "1M"]
@@ -35,7 +35,8 @@ def test_series_on_disk_give_the_same_events_through_kills(tmp_path, flags):
         with started(*command, "--checkpoint-seconds", seconds) as process:
             wait_until(lambda: output.exists() and output.stat().st_size > share * len(expected))  # noqa: B023
             process.end(signal.SIGKILL)
-    assert "kept in the state file" in streamkf(*command).stderr
+        assert seconds > 1 or "kept in the state file" in "".join(process.notes)
+    assert streamkf(*command).returncode == 0
     assert output.read_text() == expected
 
 

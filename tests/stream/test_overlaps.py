@@ -100,6 +100,15 @@ def test_a_backfill_across_runs_raises_no_jump(tmp_path):
     assert "2,200 repeated" in second.stderr and "filtered before" in second.stderr
 
 
+def test_a_backfill_of_many_devices_gets_one_note():
+    rows, notes = series("noisy", np.random.default_rng(9), 300), []
+    readings = [sk.Reading(f"d{n}/v", value, time) for time, value in rows for n in range(5)]
+    pipeline = sk.Pipeline(readings * 2)
+    pipeline.report.on_note = notes.append
+    asyncio.run(pipeline.run())
+    assert (pipeline.report.repeated, len(notes)) == (1500, 1)
+
+
 async def test_a_live_series_does_not_wait_long_and_a_stop_loses_nothing_held(tmp_path):
     rows = series("noisy", np.random.default_rng(8), 1000)
 
