@@ -70,6 +70,7 @@ CHANGES = {
     "step2 ar95": ("level", 0.95, 60, lambda noise, t: noise + 2),
     "overshoot": ("level", 0, 60, lambda noise, t: noise + 12 + 25 * 0.4**t),
     "ringing": ("level", 0, 60, lambda noise, t: noise + 20 + np.interp(t, range(5), RINGING)),
+    "brief overshoot": ("level", 0, 60, lambda noise, t: noise + 20 + 28 * (t == 0)),
     "noise x2": ("variance", 0, 100, lambda noise, t: 2 * noise),
     "noise x5": ("variance", 0, 100, lambda noise, t: 5 * noise),
     "noise /3": ("variance", 0, 100, lambda noise, t: noise / 3),
