@@ -53,7 +53,10 @@ CSV_COLUMNS = [
     "usual_seconds",
     "position_cov",
     "location",
+    "expected",
+    "expected_std",
 ]
+_FIRST_COLUMNS = CSV_COLUMNS[: CSV_COLUMNS.index("location") + 1]  # those of 0.1.0
 
 
 def open_file_sink(url: str) -> Sink:
@@ -79,8 +82,6 @@ def _promises_another_format(suffix: str) -> bool:
 class _FileSink(Sink):
     """A recording replaces the file. A live or resumed feed appends, and so loses nothing."""
 
-    _header = b""
-
     def __init__(self, path: Path | None) -> None:
         self.path, self.name = path, str(path.resolve()) if path else None
         self._output = OutputFile(path)
@@ -97,8 +98,11 @@ class _FileSink(Sink):
         if output.written_ahead and not (events := self._unwritten(events)):
             return
         output.follow()
-        header = self._header if self._header and output.is_empty() else b""
+        header = self._begin_file() if output.is_empty() else b""
         await output.write(header + self._encode(events))
+
+    def _begin_file(self) -> bytes:
+        return b""
 
     def _unwritten(self, events: Sequence[Event]) -> list[Event]:
         """Events come again in their old order, apart from those that follow the wall clock."""
@@ -139,12 +143,32 @@ class CsvSink(_FileSink):
     def __init__(self, path: Path | None, delimiter: str) -> None:
         super().__init__(path)
         self._delimiter = delimiter
-        self._header = f"{delimiter.join(CSV_COLUMNS)}\n".encode()
+        self._wanted = self._columns = CSV_COLUMNS
+
+    def hold_only(self, kind: type[Event]) -> None:
+        """Have the columns of one type of event."""
+        self._wanted = self._columns = ["type", *kind.__struct_fields__]
+
+    async def open(self, source: Source, position: Any) -> None:
+        """A file that an earlier release began keeps the columns that it has."""
+        await super().open(source, position)
+        found = self._output.first_line().decode(errors="replace").rstrip().split(self._delimiter)
+        if len(found) >= len(_FIRST_COLUMNS) and found == self._wanted[: len(found)]:
+            self._columns = found
+        if left_out := self._wanted[len(self._columns) :]:
+            source.report.note(
+                f"note: {self.path} keeps its columns, so it lacks {', '.join(left_out)}. "
+                "A new file has them"
+            )
+
+    def _begin_file(self) -> bytes:
+        self._columns = self._wanted
+        return f"{self._delimiter.join(self._columns)}\n".encode()
 
     def _encode(self, events: Sequence[Event]) -> bytes:
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator="\n")
-        writer.writerows([_cell(getattr(e, name, None)) for name in CSV_COLUMNS] for e in events)
+        writer.writerows([_cell(getattr(e, name, None)) for name in self._columns] for e in events)
         return text.getvalue().encode()
 
 

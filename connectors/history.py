@@ -9,8 +9,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamkf.filters import RadarTracker
-from streamkf.stream import EstimateEvent, Event, JumpEvent, PlotEvent, Sink
+from streamkf.stream import (
+    ArrivalEvent,
+    EstimateEvent,
+    Event,
+    ForecastEvent,
+    JumpEvent,
+    PlotEvent,
+    Sink,
+)
 
+MOST_PANELS = 8  # of one series
 _METRES_A_DEGREE = 111_195.0
 _CLUTTER_KEPT = 20_000
 
@@ -33,10 +42,15 @@ class History(Sink):
         self._length, self._most = length, most
         self.series: OrderedDict[str, Past] = OrderedDict()
         self.clutter: deque[PlotEvent] = deque(maxlen=_CLUTTER_KEPT)
+        self.forecasts: dict[str, list[ForecastEvent]] = {}
+        self.arrivals: dict[str, ArrivalEvent] = {}
         self.version = 0
         self._origin: list[float] | None = None
 
     async def write(self, events: Sequence[Event]) -> None:
+        self.add(events)
+
+    def add(self, events: Sequence[Event]) -> None:
         series = self.series
         for event in events:
             past = series.get(event.key)
@@ -52,6 +66,10 @@ class History(Sink):
                 past.status = ""
             elif isinstance(event, PlotEvent):
                 self.clutter.append(event)
+            elif isinstance(event, ForecastEvent):
+                self.forecasts.setdefault(event.key, []).append(event)
+            elif isinstance(event, ArrivalEvent):
+                self.arrivals[event.key] = event
             elif past and isinstance(event, JumpEvent):
                 past.jumps.append(event)
                 past.jump_count += 1
@@ -66,7 +84,7 @@ class History(Sink):
             except RuntimeError:  # it changed while being copied
                 continue
 
-    def chart(self, past: Past) -> dict[str, Any]:
+    def chart(self, past: Past, with_expected: bool = False) -> dict[str, Any]:
         """Columns for each component, against time if the times are all there and in order."""
         estimates = list(past.estimates)
         times = [event.time for event in estimates if event.time is not None]
@@ -89,6 +107,10 @@ class History(Sink):
             {"mean": mean, "std": std} | ({} if separate else {"observed": observed[n]})
             for n, (mean, std) in enumerate(zip(means, columns("std"), strict=True))
         ]
+        if with_expected and estimates[-1].expected is not None:
+            for name in ("expected", "expected_std"):
+                for panel, column in zip(panels, columns(name), strict=False):
+                    panel[name] = column
         jumps = [
             {
                 "x": x[jump.index - first],
@@ -103,7 +125,7 @@ class History(Sink):
             "x": x,
             "dated": timed and times[0] > 1e8,
             "timed": timed,
-            "panels": panels[:8],
+            "panels": panels[:MOST_PANELS],
             "jumps": jumps,
         }
 

@@ -146,6 +146,14 @@ class OutputFile:
             return not self._has_written
         return self._replace or not os.fstat(self._descriptor).st_size
 
+    def first_line(self) -> bytes:
+        """Of a file that is being appended to."""
+        if not (self._path and self._regular) or self.is_empty():
+            return b""
+        with suppress(OSError), self._path.open("rb") as file:
+            return file.readline(_LONGEST_LINE)
+        return b""
+
     async def write(self, data: bytes) -> None:
         self._has_written = True
         with self._explained():

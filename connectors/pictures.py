@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from importlib import import_module
+from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from streamkf.connectors.formats.times import find_zone
 from streamkf.connectors.history import History, from_polar
+from streamkf.connectors.series_picture import draw_series
+from streamkf.stream import Source
 from streamkf.stream.errors import OutputError
 from streamkf.stream.report import printable
 
+PICTURE_POINTS = 2000  # of a forecast
 _MOST_SERIES = 10
 
 
@@ -30,54 +34,20 @@ def save_figure(figure: Any, path: Path) -> None:
         raise OutputError(f"cannot write {path}: {getattr(error, 'strerror', error)}") from None
 
 
-def draw_history(history: History, path: Path) -> int:
-    """Draw every track, or else the first few series. Returns how many series were left out."""
+def save_picture(history: History, path: Path, source: Source, recent_only: bool = False) -> None:
+    """Draw every track, or else the first few series. `recent_only` is for a forecast's sake."""
     series = dict(sorted(history.snapshot().items()))
-    tracks = {key: track for key, past in series.items() if (track := history.track(past))}
-    if tracks:
-        figure = new_figure(9, 9)
+    keys = sorted(series.keys() | history.forecasts.keys())
+    if tracks := {key: track for key, past in series.items() if (track := history.track(past))}:
+        figure, drawn = new_figure(9, 9), len(tracks)
         _draw_tracks(figure.subplots(), tracks, history)
-        save_figure(figure, path)
-        return len(series) - len(tracks)
-    charts = {key: history.chart(past) for key, past in list(series.items())[:_MOST_SERIES]}
-    panels = [(key, chart, panel) for key, chart in charts.items() for panel in chart["panels"]]
-    figure = new_figure(11, 1 + 2.4 * len(panels))
-    for axes, parts in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
-        _draw_panel(axes, *parts)
-    entries = {
-        name: mark
-        for axes in figure.axes
-        for mark, name in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=4, frameon=False)
+    else:
+        name, drawn = source.options.timezone, min(len(keys), _MOST_SERIES)
+        zone = (find_zone(name) if name else None) or UTC
+        figure = draw_series(history, keys[:drawn], zone, recent_only, new_figure)
     save_figure(figure, path)
-    return len(series) - len(charts)
-
-
-def _draw_panel(axes: Any, key: str, chart: dict[str, Any], panel: dict[str, Any]) -> None:
-    dates: Any = import_module("matplotlib.dates")
-
-    def placed(x: Any) -> Any:
-        return (np.array(x) * 1e3).astype("datetime64[ms]") if dated else np.array(x)
-
-    dated = chart["dated"] and chart["x"][-1] < 2e11
-    x = placed(chart["x"])
-    if "observed" in panel:
-        axes.plot(
-            x, np.array(panel["observed"], float), ".", color="0.65", markersize=2, label="reading"
-        )
-    if "mean" in panel:
-        mean, std = np.array(panel["mean"], float), np.array(panel["std"], float)
-        axes.plot(x, mean, color="C0", linewidth=1.1, label="estimate")
-        axes.set_ylim(axes.get_ylim())
-        axes.fill_between(
-            x, mean - 2 * std, mean + 2 * std, color="C0", alpha=0.25, linewidth=0, label="± 2 std"
-        )
-    for jump in chart["jumps"]:
-        axes.axvline(placed([jump["x"]])[0], color="crimson", linewidth=0.9, zorder=1, label="jump")
-    if dated:
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(axes.xaxis.get_major_locator()))
-    axes.set_title(printable(key), loc="left", parse_math=False)
+    advice = f", without {len(keys) - drawn:,} more series: choose with --field"
+    source.report.note(f"the picture is in {path}{advice * (len(keys) > drawn)}")
 
 
 def _draw_tracks(axes: Any, tracks: dict[str, dict[str, Any]], history: History) -> None:

@@ -60,6 +60,8 @@ def filter_frame(
         raise ValueError(f"fields must name numeric columns, and those are {numeric}")
     times = _seconds(table[time]) if time else None
     order = np.arange(len(table)) if times is None else np.argsort(times, kind="stable")
+    if time and getattr(table.schema[time], "time_zone", None) not in (None, "UTC"):
+        times = np.array(table[time].to_list(), object)  # a schedule follows the local clock
     groups: dict[Any, list[int]] = {}
     labels = table.select(keys).rows() if keys else [()] * len(table)
     for row in order.tolist():

@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t
 from streamkf._kernels.step cimport Rows
 
 cdef enum:
-    INLINE_NUMBERS = 3  # those of a scalar estimate
+    SCALAR_NUMBERS = 3  # those of a scalar estimate
+    INLINE_NUMBERS = 5  # with what was expected
 
 cdef enum Kind:
     NO_CHANGE, LEVEL_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, DRIFT_CHANGE, REGIME_CHANGE
@@ -28,6 +29,7 @@ cdef double* address(array) except NULL
 
 cdef class Estimate:
     cdef int dim_x, dim_y, regime_count
+    cdef bint expects  # whether `numbers` ends with what was expected, and its deviation
     cdef double* numbers
     cdef double inline_numbers[INLINE_NUMBERS]
     cdef readonly double loglik
@@ -35,6 +37,7 @@ cdef class Estimate:
     cdef readonly object jump
 
     cdef _view(self, Py_ssize_t start, int dimensions, Py_ssize_t length)
+    cdef _expectation(self, int part)
 
 
 cdef class FilterKernel:
@@ -57,6 +60,9 @@ cdef class FilterKernel:
     cdef double loglik
     cdef bint outlier
     cdef Change change
+    cdef double* expected  # NULL, or each component's prediction and then each one's deviation
+
+    cdef double utc_offset  # in seconds, of the time that `step` is given; NaN if it had no zone
 
     cdef allocate(
         self, int dim_x, int dim_y, int regime_count, Py_ssize_t state, Py_ssize_t scratch

@@ -13,7 +13,7 @@ from streamkf._kernels.step cimport outlier_deviations
 
 import numpy as np
 
-from streamkf._kernels.inputs import as_reading, as_readings, as_time, as_times
+from streamkf._kernels.inputs import as_reading, as_readings, as_time, as_times, utc_offset
 
 cnp.import_array()
 
@@ -81,6 +81,24 @@ cdef class Estimate:
             return None
         return self._view(self.dim_x * (self.dim_x + 1) + self.dim_y, 1, self.regime_count)
 
+    cdef _expectation(self, int part):
+        cdef Py_ssize_t start = self.dim_x * (self.dim_x + 1) + self.dim_y + self.regime_count
+        if not self.expects:
+            return None
+        if self.dim_y == 1:
+            return self.numbers[start + part]
+        return self._view(start + part * self.dim_y, 1, self.dim_y)
+
+    @property
+    def expected(self):
+        """What an `AutoFilter` predicted for this reading before it came. None from the others."""
+        return self._expectation(0)
+
+    @property
+    def expected_std(self):
+        """The standard deviation of the reading about `expected`."""
+        return self._expectation(1)
+
     def __repr__(self):
         return (
             f"Estimate(mean={self.mean!r}, std={self.std!r}, loglik={self.loglik!r}, "
@@ -90,43 +108,50 @@ cdef class Estimate:
     def __reduce__(self):
         size = self.dim_x * (self.dim_x + 1) + self.dim_y + self.regime_count
         return _rebuild_estimate, (
-            self.dim_x, self.dim_y, self._view(0, 1, size).tolist(),
-            self.loglik, self.outlier, self.jump,
+            self.dim_x, self.dim_y, self._view(0, 1, size + 2 * self.dim_y * self.expects).tolist(),
+            self.loglik, self.outlier, self.jump, self.expects,
         )
 
 
-cdef inline Estimate new_estimate(int dim_x, int dim_y, int regime_count, const double* numbers):
+cdef inline Estimate new_estimate(
+    int dim_x, int dim_y, int regime_count, const double* numbers, const double* expected
+):
     cdef Estimate estimate = Estimate.__new__(Estimate)
     cdef Py_ssize_t i, size = dim_x * (dim_x + 1) + dim_y + regime_count
     estimate.dim_x, estimate.dim_y, estimate.regime_count = dim_x, dim_y, regime_count
-    if size == INLINE_NUMBERS:
+    if size == SCALAR_NUMBERS:
         estimate.numbers = estimate.inline_numbers
-        for i in range(INLINE_NUMBERS):
+        for i in range(SCALAR_NUMBERS):
             estimate.inline_numbers[i] = numbers[i]
-        return estimate
-    estimate.numbers = <double*> PyMem_Malloc(size * sizeof(double))
-    if estimate.numbers == NULL:
-        raise MemoryError
-    memcpy(estimate.numbers, numbers, size * sizeof(double))
+    else:
+        estimate.numbers = <double*> PyMem_Malloc((size + 2 * dim_y) * sizeof(double))
+        if estimate.numbers == NULL:
+            raise MemoryError
+        memcpy(estimate.numbers, numbers, size * sizeof(double))
+    if expected:
+        estimate.expects = True
+        memcpy(estimate.numbers + size, expected, 2 * dim_y * sizeof(double))
     return estimate
 
 
-def _rebuild_estimate(int dim_x, int dim_y, numbers, loglik, outlier, jump):
+def _rebuild_estimate(int dim_x, int dim_y, numbers, loglik, outlier, jump, bint expects=False):
     cdef const double[::1] flat = np.array(numbers, dtype=float)
-    cdef int regime_count = len(flat) - dim_x * (dim_x + 1) - dim_y
+    cdef Py_ssize_t size = len(flat) - 2 * dim_y * expects
+    cdef int regime_count = size - dim_x * (dim_x + 1) - dim_y
     if min(dim_x, dim_y) < 1 or regime_count < 0:
         raise ValueError("these numbers do not make an Estimate")
-    cdef Estimate estimate = new_estimate(dim_x, dim_y, regime_count, &flat[0])
+    cdef Estimate estimate = new_estimate(
+        dim_x, dim_y, regime_count, &flat[0], &flat[size] if expects else NULL
+    )
     estimate.loglik, estimate.outlier, estimate.jump = loglik, outlier, jump
     return estimate
 
 
 def with_jump(Estimate estimate not None, jump):
     """A copy of `estimate` that carries `jump`."""
-    cdef Estimate other = new_estimate(
-        estimate.dim_x, estimate.dim_y, estimate.regime_count, estimate.numbers
-    )
-    other.loglik, other.outlier, other.jump = estimate.loglik, estimate.outlier, jump
+    rebuild, arguments = estimate.__reduce__()
+    cdef Estimate other = rebuild(*arguments)
+    other.jump = jump
     return other
 
 
@@ -273,7 +298,8 @@ cdef class FilterKernel:
 
     cdef inline Estimate _estimate(self):
         cdef Estimate estimate = new_estimate(
-            self.dim_x, self.dim_y, 0 if self.hides_regimes else self.regime_count, self.mean
+            self.dim_x, self.dim_y, 0 if self.hides_regimes else self.regime_count, self.mean,
+            self.expected,
         )
         estimate.loglik, estimate.outlier = self.loglik, self.outlier
         return estimate
@@ -285,7 +311,7 @@ cdef class FilterKernel:
         cdef double* numbers = address(buffer)
         memcpy(numbers, self.mean, start * sizeof(double))
         memcpy(numbers + start, innovation, width * sizeof(double))
-        cdef Estimate estimate = new_estimate(self.dim_x, width, 0, numbers)
+        cdef Estimate estimate = new_estimate(self.dim_x, width, 0, numbers, NULL)
         estimate.loglik = loglik
         for j in range(width):
             estimate.outlier |= fabs(innovation[j]) > outlier_deviations()
@@ -297,13 +323,14 @@ cdef class FilterKernel:
         `y` is a number, list or array, in which None or NaN is missing. `t` is in seconds, or a
         datetime. An input that is refused leaves the filter as it was.
         """
-        cdef double seconds = NAN
+        cdef double seconds = NAN, offset = NAN
         cdef int64_t time_form = self.progress.time_form
         if t is not None:
             if PyFloat_Check(t) and isfinite(PyFloat_AS_DOUBLE(t)):
                 seconds, time_form = PyFloat_AS_DOUBLE(t), 0
             else:
                 seconds, time_form = as_time(t)
+                offset = utc_offset(t)
         self._refuse_if_busy()
         if self.dim_y == 1 and PyFloat_CheckExact(y) and not isinf(PyFloat_AS_DOUBLE(y)):
             self.reading[0] = PyFloat_AS_DOUBLE(y)
@@ -311,8 +338,9 @@ cdef class FilterKernel:
             if y is None and self.dim_y == 0:
                 # It says nothing of the width, which the first real reading will set.
                 self.progress.count += 1
-                return _rebuild_estimate(1, 1, [NAN] * 3, 0.0, False, None)
+                return _rebuild_estimate(1, 1, [NAN] * 5, 0.0, False, None, True)
             self._read(y)
+        self.utc_offset = offset
         self.step(self.reading, seconds)
         self.progress.count += 1
         self.progress.time_form = time_form
@@ -325,7 +353,7 @@ cdef class FilterKernel:
         """Step through many readings; return the fields of a `Track`."""
         readings = as_readings(ys, self.dim_y)
         cdef Py_ssize_t i = 0, end, coasted, written = 0, count = len(readings)
-        times, time_form = as_times(ts, count)
+        times, time_form, offsets = as_times(ts, count)
         self._refuse_if_busy()
         if self.dim_y == 0 and readings.shape[1]:
             self.adopt_width(readings.shape[1])
@@ -334,14 +362,21 @@ cdef class FilterKernel:
         loglik, outlier = np.zeros(count), np.zeros(count, bool)
         regimes, jumps, shown = np.empty((count, k)), [], k and not self.hides_regimes
         changes = np.empty(count, np.intp)  # the rows at which the covariance was written
-        fields = mean, cov, innovation, loglik, outlier, regimes if shown else None, jumps
+        expects = self.expected != NULL or self.dim_y == 0
+        expected = np.empty((count * expects, 2, d))
+        fields = (
+            mean, cov, innovation, loglik, outlier, regimes if shown else None, jumps,
+            *(expected.swapaxes(0, 1) if expects else ()),
+        )
         if self.dim_y == 0:
-            mean[:] = cov[:] = innovation[:] = NAN
+            mean[:] = cov[:] = innovation[:] = expected[:] = NAN
             self.progress.count += count
             return fields
 
         cdef const double* y = address(readings)
         cdef const double* t = NULL if times is None else address(times)
+        cdef const double* offset = NULL if offsets is None else address(offsets)
+        cdef double* expectations = address(expected)
         cdef double* means = address(mean)
         cdef double* covs = address(cov)
         cdef double* innovations = address(innovation)
@@ -358,12 +393,14 @@ cdef class FilterKernel:
                 end = min(i + STEPS_BETWEEN_SIGNAL_CHECKS, count)
                 with nogil:
                     while i < end:
+                        self.utc_offset = offset[i] if offset else NAN
                         self.step(y + i * d, t[i] if t else NAN)
                         self.progress.count += 1
                         copy_row(means, i, self.mean, m)
                         copy_row(covs, written, self.cov, m * m)
                         copy_row(innovations, i, self.innovation, d)
                         copy_row(probabilities, i, self.regimes, k)
+                        copy_row(expectations, i, self.expected, 2 * d if self.expected else 0)
                         logliks[i], outliers[i], changed_at[written] = self.loglik, self.outlier, i
                         if self.change.kind != NO_CHANGE:
                             with gil:

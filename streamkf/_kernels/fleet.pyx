@@ -112,8 +112,8 @@ cdef class PackedSeries:
             return sizeof(Block) + self.kernel.packed_size()
         return sizeof(Block) + self.blocks[slot].capacity if self.blocks[slot] else 0
 
-    def run(self, const Py_ssize_t[::1] slots, ys, times, time_form, int threads):
-        """Give reading i to slots[i]. Returns the fields of a `Track`, with jumps as (row, jump).
+    def run(self, const Py_ssize_t[::1] slots, ys, times, int threads):
+        """Give reading i to slots[i]. Returns the fields of a `Track`, and jumps as (row, jump).
 
         Each series stays on one thread, so their number does not change the result.
         """
@@ -131,7 +131,8 @@ cdef class PackedSeries:
         end = m * (m + 1)
         reports = np.empty((count, end + d + k))
         logliks, outliers = np.empty(count), np.empty(count, bool)
-        work = slots, ys, times, -1 if time_form is None else time_form, reports, logliks, outliers
+        expected = np.empty((count if kernel.expected else 0, 2, d))
+        work = slots, ys, times, reports, logliks, outliers, expected
         kernel.busy = True
         try:
             if threads == 1:
@@ -150,18 +151,23 @@ cdef class PackedSeries:
             kernel.busy = False
         return (
             reports[:, :m], reports[:, m:end].reshape(count, m, m), reports[:, end : end + d],
-            logliks, outliers, reports[:, end + d :] if k else None, jumps,
-        )
+            logliks, outliers, reports[:, end + d :] if k else None, [],
+            *(expected.swapaxes(0, 1) if kernel.expected else ()),
+        ), jumps
 
     def run_share(
         self, FilterKernel kernel not None, int part, int parts, const Py_ssize_t[::1] slots,
-        const double[:, ::1] ys, times, long long time_form, reports, logliks, outliers,
+        const double[:, ::1] ys, times, reports, logliks, outliers, expected,
     ):
         cdef Py_ssize_t i, j, lent = -1, width = reports.shape[1]
         cdef double* report = address(reports)
         cdef double* loglik = address(logliks)
         cdef char* outlier = <char*> address(outliers)
-        cdef const double* t = NULL if times is None else address(times)
+        cdef double* expectation = address(expected)
+        cdef const double* t = NULL if times.seconds is None else address(times.seconds)
+        offsets = times.utc_offsets
+        cdef const double* offset = NULL if offsets is None else address(offsets)
+        cdef long long time_form = -1 if times.form is None else times.form
         jumps = []
         try:
             with nogil:
@@ -169,6 +175,7 @@ cdef class PackedSeries:
                     if parts > 1 and slots[i] // NEIGHBOURS % parts != part:
                         continue
                     self.switch(kernel, &lent, slots[i])
+                    kernel.utc_offset = offset[i] if offset else NAN
                     kernel.step(&ys[i, 0], t[i] if t else NAN)
                     kernel.progress.count += 1
                     if time_form >= 0:
@@ -178,6 +185,8 @@ cdef class PackedSeries:
                             report[3 * i + j] = kernel.mean[j]
                     else:
                         memcpy(report + i * width, kernel.mean, width * sizeof(double))
+                    for j in range(2 * kernel.dim_y if kernel.expected else 0):
+                        expectation[2 * kernel.dim_y * i + j] = kernel.expected[j]
                     loglik[i], outlier[i] = kernel.loglik, kernel.outlier
                     if kernel.change.kind != NO_CHANGE:
                         with gil:

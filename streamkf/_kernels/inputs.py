@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,12 @@ Time: TypeAlias = float | date | np.datetime64
 # The form in which times were given, so that jumps can be dated in the same one.
 SECONDS, NAIVE_DATETIME, AWARE_DATETIME = range(3)
 _EPOCH = datetime(1970, 1, 1)
+
+
+class Times(NamedTuple):
+    seconds: Array | None = None
+    form: int | None = None
+    utc_offsets: Array | None = None
 
 
 def _floats(values: Any, name: str) -> Array:
@@ -98,24 +104,31 @@ def as_time(t: Any) -> tuple[float, int]:
     return seconds, SECONDS
 
 
+def utc_offset(t: object) -> float:
+    """In seconds, or NaN for a time without a zone."""
+    offset = t.utcoffset() if isinstance(t, datetime) and t.tzinfo else None
+    return math.nan if offset is None else offset.total_seconds()
+
+
 def _datetime64_seconds(times: Any) -> Any:
     return (times.astype("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
 
 
-def as_times(ts: Any, count: int) -> tuple[Array | None, int | None]:
+def as_times(ts: Any, count: int) -> Times:
     """`as_time` for the times of `count` observations."""
     if ts is None:
-        return None, None
+        return Times()
     given = np.asarray(list(ts) if isinstance(ts, Iterator) else ts)
     if given.shape != (count,):
         raise ValueError(f"ts must have one time for each of {count} rows, not shape {given.shape}")
     if given.dtype.kind == "M":
-        return _floats(_datetime64_seconds(given), "ts"), NAIVE_DATETIME
+        return Times(_floats(_datetime64_seconds(given), "ts"), NAIVE_DATETIME)
     if given.dtype != object:
-        return _floats(given, "ts"), SECONDS
+        return Times(_floats(given, "ts"), SECONDS)
     times = [as_time(t) for t in given]
     forms = [form for (_, form), t in zip(times, given, strict=True) if t is not None]
-    return np.array([seconds for seconds, _ in times]), forms[-1] if forms else None
+    offsets = np.array([utc_offset(t) for t in given]) if AWARE_DATETIME in forms else None
+    return Times(np.array([seconds for seconds, _ in times]), forms[-1] if forms else None, offsets)
 
 
 def restore_time(seconds: float, form: int) -> float | datetime | None:

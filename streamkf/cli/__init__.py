@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from streamkf.cli import demo, fit, inspect, plot, run, smooth
+from streamkf.cli import demo, fit, forecast, inspect, plot, run, smooth
 from streamkf.cli.messages import UNUSABLE, say
 from streamkf.cli.streams import UnwritableOutput, checked_streams
 
@@ -50,6 +50,7 @@ def _streamkf(
 app.command(epilog=run.EXAMPLES)(run.run)
 app.command(epilog=inspect.EXAMPLES)(inspect.inspect)
 app.command(epilog=plot.EXAMPLES)(plot.plot)
+app.command(epilog=forecast.EXAMPLES)(forecast.forecast)
 app.command(epilog=smooth.EXAMPLES)(smooth.smooth)
 app.command(epilog=fit.EXAMPLES)(fit.fit)
 app.command(epilog=demo.EXAMPLES)(demo.demo)

@@ -3,9 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+
+if TYPE_CHECKING:
+    from streamkf.stream.durations import Length
+
+
+def length_of(text: str | None, flag: str) -> Length | None:
+    from streamkf.stream.durations import parse_length
+    from streamkf.stream.errors import InputError
+
+    try:
+        return None if text is None else parse_length(text)
+    except ValueError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def _deviation(meaning: str) -> object:
@@ -34,6 +47,15 @@ class FilterFlags:
         float,
         Option(min=0, metavar="X", help="The smallest change to report, in the feed's units."),
     ] = 0.0
+    periods: Annotated[
+        list[str] | None,
+        Option(
+            "--period",
+            metavar="LENGTH",
+            help="A season, as 24h, or in readings where there are no times; or none. "
+            "May be repeated (default: they are found).",
+        ),
+    ] = None
     lag: Annotated[
         int, Option(min=0, metavar="N", help="With a model file: estimate N readings back.")
     ] = 0
@@ -56,3 +78,10 @@ class FilterFlags:
             show_default=False,
         ),
     ] = None
+
+    def given_periods(self) -> list[Length] | None:
+        if not self.periods:
+            return None
+        if [text.lower() for text in self.periods] == ["none"]:
+            return []
+        return [length for text in self.periods if (length := length_of(text, "--period"))]

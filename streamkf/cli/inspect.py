@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from streamkf.cli.filtering import FilterFlags
 from streamkf.cli.reading import takes_source
 
 if TYPE_CHECKING:
     from streamkf.stream import Reading, Source
+    from streamkf.stream.series import SeriesTable
 
 EXAMPLES = """\b
 Examples:
   streamkf inspect readings.csv
   streamkf inspect readings.csv --key device --dayfirst
+  streamkf inspect readings.csv --learn
   streamkf inspect 'mqtt://localhost/#' --seconds 60
 """
 
@@ -38,14 +41,27 @@ def inspect(
     seconds: Annotated[
         float, Option(min=0, metavar="S", help="How long to watch a live feed.")
     ] = 5,
+    learn: Annotated[
+        bool,
+        Option(
+            "--learn", help="Filter it all, and show each series' noise, trend, periods and ρ_k."
+        ),
+    ] = False,
 ) -> None:
     """Show how a source would be read, and the flags that would change it."""
     import asyncio
 
+    from streamkf.cli.learned import describe_series
+    from streamkf.cli.models import prepare
     from streamkf.stream import InputError
     from streamkf.stream.report import printable
+    from streamkf.stream.series import Limits, SeriesTable
 
-    series = asyncio.run(_sample(source, seconds))
+    table = None
+    if learn:
+        limits = Limits(source.options.max_series)
+        table = SeriesTable(prepare(source, FilterFlags())[1], source.report, limits)
+    series = asyncio.run(_sample(source, seconds, table))
     if not series:
         raise InputError(f"no reading came in {seconds:g} seconds: wait longer with --seconds")
     found = source.detected()
@@ -61,9 +77,13 @@ def inspect(
         print(printable(f"{key:<{width}}  {_first_values(readings)}"))
     if len(series) > _SERIES_SHOWN:
         print(f"and {len(series) - _SERIES_SHOWN:,} more")
+    if table:
+        print("", *describe_series(table.known(), _SERIES_SHOWN, with_rho=True), sep="\n")
 
 
-async def _sample(source: Source, seconds: float) -> dict[str, list[Reading]]:
+async def _sample(
+    source: Source, seconds: float, table: SeriesTable | None
+) -> dict[str, list[Reading]]:
     import asyncio
     from contextlib import suppress
 
@@ -74,8 +94,12 @@ async def _sample(source: Source, seconds: float) -> dict[str, list[Reading]]:
                 for reading in batch:
                     if len(first := series.setdefault(reading.key, [])) < _VALUES_SHOWN:
                         first.append(reading)
-                if series and source.report.records >= _RECORDS:
+                if table:
+                    table.process(batch, [])
+                elif series and source.report.records >= _RECORDS:
                     break
+    if table:
+        table.settle(table.holding, [])
     return series
 
 

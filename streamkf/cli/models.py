@@ -6,9 +6,11 @@ import math
 import os
 from collections.abc import Callable
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import streamkf as sk
 from streamkf.cli.filtering import FilterFlags
+from streamkf.connectors.formats.times import find_zone
 from streamkf.filters.pool import MakeFilter
 from streamkf.stream.targets import is_geographic
 
@@ -33,12 +35,12 @@ def prepare(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilte
     name = flags.model or "auto"
     if flags.lag and (name in _NAMED or name == "radar"):
         raise sk.InputError("--lag needs a model file: make one with streamkf fit")
-    if flags.false_alarm_every or flags.min_jump:
-        if name != "auto":
-            raise sk.InputError("--false-alarm-every and --min-jump apply only to --model auto")
-        if not math.isfinite((flags.false_alarm_every or 0) + flags.min_jump):
-            raise sk.InputError("--false-alarm-every and --min-jump must be finite")
-        return source, lambda: sk.AutoFilter(flags.false_alarm_every, flags.min_jump)
+    if name == "auto":
+        return source, _automatic(source, flags)
+    if flags.false_alarm_every or flags.min_jump or flags.periods:
+        raise sk.InputError(
+            "--false-alarm-every, --min-jump and --period apply only to --model auto"
+        )
     if name == "radar":
         return _tracking(source, flags)
     if name in _NAMED:
@@ -50,6 +52,24 @@ def prepare(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilte
     model = read_model(name)
     filter_for(model, flags.lag)  # so that a model that has no filter is refused now
     return source, lambda: filter_for(model, flags.lag)
+
+
+def _automatic(source: sk.Source, flags: FilterFlags) -> MakeFilter:
+    if not math.isfinite((flags.false_alarm_every or 0) + flags.min_jump):
+        raise sk.InputError("--false-alarm-every and --min-jump must be finite")
+    given, zone = flags.given_periods(), find_zone(source.options.timezone or "UTC")
+    periods = None if given is None else [length.value for length in given]
+
+    def make_filter() -> sk.Filter:
+        # A fixed offset has no summer time, so it changes no season.
+        local = zone if isinstance(zone, ZoneInfo) else None
+        return sk.AutoFilter(flags.false_alarm_every, flags.min_jump, periods, local)
+
+    try:
+        make_filter()
+    except ValueError as error:
+        raise sk.InputError(f"--period: {error}") from None
+    return make_filter
 
 
 def filter_for(model: Any, lag: int = 0) -> sk.Filter:

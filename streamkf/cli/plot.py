@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from streamkf.cli.filtering import FilterFlags
+from streamkf.cli.filtering import FilterFlags, length_of
 from streamkf.cli.reading import takes_source
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\b
 Examples:
-  streamkf plot readings.csv -o readings.png
+  streamkf plot readings.csv -o readings.png --ahead 24h
   streamkf plot plots.csv --model radar -o tracks.svg
 """
 
@@ -27,22 +27,27 @@ def plot(
     output: Annotated[Path, Option("--output", "-o", help="A .png, .svg or .pdf path.")] = Path(
         "streamkf.png"
     ),
+    ahead: Annotated[
+        str | None,
+        Option(metavar="LENGTH", help="Draw the forecast too: as 48h, or a number of readings."),
+    ] = None,
 ) -> None:
-    """Draw a recording with its estimates and jumps. For a live feed, Ctrl-C draws it so far."""
+    """Draw a recording: estimates, expected band and jumps. For a live feed, Ctrl-C draws it."""
     from streamkf.cli.models import prepare
-    from streamkf.cli.running import DetectionNote, run_to_end
+    from streamkf.cli.running import notes_on, run_to_end
     from streamkf.connectors.history import History
-    from streamkf.connectors.pictures import draw_history
+    from streamkf.connectors.pictures import PICTURE_POINTS, save_picture
     from streamkf.stream import InputError, Pipeline
+    from streamkf.stream.forecasts import forecast_events, old_enough
 
+    span = length_of(ahead, "--ahead")
     source, make_filter = prepare(source, flags)
     history = History()
     history.path = output
-    run_to_end(
-        Pipeline(source, make_filter, [DetectionNote(source), history], angles=flags.angles or ())
-    )
+    sinks = [*notes_on(source, flags), history]
+    run_to_end(pipeline := Pipeline(source, make_filter, sinks, angles=flags.angles or ()))
     if not history.series:
         raise InputError("there is no estimate to draw")
-    left_out = draw_history(history, output)
-    advice = f", without {left_out:,} more series: choose with --field" * (left_out > 0)
-    source.report.note(f"the picture is in {output}{advice}")
+    for known in old_enough(pipeline._table.known() if span else (), source.report):
+        history.add(forecast_events(known, span, rows=PICTURE_POINTS))
+    save_picture(history, output, source)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from streamkf.stream import Source
 
 DASHBOARD_PORT = 8765
+_SERIES_DESCRIBED = 40
 EXAMPLES = """\b
 Examples:
   streamkf run readings.csv
@@ -72,8 +73,10 @@ def run(
 
     A terminal gets a live view, and a pipe gets JSON Lines.
     """
+    from streamkf.cli.learned import describe_series
+    from streamkf.cli.messages import say
     from streamkf.cli.models import prepare
-    from streamkf.cli.running import DetectionNote, run_to_end, wait_for_signal
+    from streamkf.cli.running import notes_on, run_to_end, wait_for_signal
     from streamkf.stream import InputError, Pipeline, Sink
     from streamkf.stream.memory import parse_size
 
@@ -82,7 +85,7 @@ def run(
     except ValueError as error:
         raise InputError(f"--max-memory: {error}") from None
     source, make_filter = prepare(source, flags)
-    sinks: list[Sink | str] = [DetectionNote(source)]
+    sinks: list[Sink | str] = [*notes_on(source, flags)]
     sinks += to or ["terminal:" if sys.stdout.isatty() else "-"]
     if dashboard:
         from streamkf.connectors.dashboard.server import DashboardSink
@@ -106,7 +109,12 @@ def run(
         mute_recurring=mute_recurring,
         max_memory=budget,
     )
-    if run_to_end(pipeline) and dashboard:
+    ended = run_to_end(pipeline)
+    if sys.stderr.isatty() or "terminal:" in sinks:
+        tell = print if "terminal:" in sinks else say
+        for line in describe_series(pipeline._table.known(), _SERIES_DESCRIBED, with_rho=False):
+            tell(line)
+    if ended and dashboard:
         wait_for_signal("The feed has ended. The dashboard stays up until Ctrl-C.")
     if not to and sys.stdout.isatty() and not source.live:
         source.report.note("For the estimate at every reading, add --to out.csv, or use a pipe.")

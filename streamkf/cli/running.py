@@ -8,17 +8,20 @@ import signal
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 
 import typer
 
+from streamkf.cli.filtering import FilterFlags
 from streamkf.cli.messages import INTERRUPTED, say
-from streamkf.stream import Event, Pipeline, Sink, Source
+from streamkf.stream import Event, InputError, Pipeline, Sink, Source
+from streamkf.stream.errors import SinkClosed
+from streamkf.stream.outputs import Outputs
 
 _GRACE_SECONDS = 5
 
 
-class DetectionNote(Sink):
+class _DetectionNote(Sink):
     """Says what was detected about the input, when its first readings are through."""
 
     def __init__(self, source: Source) -> None:
@@ -28,6 +31,40 @@ class DetectionNote(Sink):
         if self._source and (found := self._source.detected()):
             self._source.report.note("; ".join(f"{name}: {text}" for name, text in found.items()))
         self._source = None
+
+
+class _PeriodCheck(Sink):
+    """A period is in seconds where there are times, and only the readings tell if there are."""
+
+    def __init__(self, source: Source, flags: FilterFlags) -> None:
+        self._report, self._given = source.report, flags.given_periods()
+
+    async def write(self, events: Sequence[Event]) -> None:
+        given, self._given = self._given or [], None
+        timed = any(event.time is not None for event in events) if given else False
+        if not timed and any(length.has_unit for length in given):
+            raise InputError("the readings have no times: give --period in readings, or see --time")
+        if timed and not all(length.has_unit for length in given):
+            self._report.note("note: the readings have times, so a bare --period is in seconds")
+
+
+def notes_on(source: Source, flags: FilterFlags) -> list[Sink]:
+    return [_DetectionNote(source), _PeriodCheck(source, flags)]
+
+
+def write_all(source: Source, outputs: Outputs, batches: list[list[Event]]) -> None:
+    """For the commands that have their events only once the source has ended."""
+
+    async def write() -> None:
+        async with AsyncExitStack() as stack:
+            await outputs.open(stack, {})
+            with suppress(SinkClosed):
+                for events in batches:
+                    await outputs.write(events)
+                await outputs.commit(final=True)
+
+    source.live = False  # whatever it was, it is a recording now, which replaces an old output
+    asyncio.run(write())
 
 
 def _has_terminal() -> bool:

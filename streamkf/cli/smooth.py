@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import AsyncExitStack, suppress
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -11,7 +10,6 @@ from streamkf.cli.reading import takes_source
 
 if TYPE_CHECKING:
     from streamkf.stream import Event, Reading, Source
-    from streamkf.stream.outputs import Outputs
 
 EXAMPLES = """\b
 Examples:
@@ -33,31 +31,18 @@ def smooth(
     ] = None,
 ) -> None:
     """Estimate every reading of a recording from all of them, earlier and later."""
-    import asyncio
-
     from streamkf.cli.messages import say
     from streamkf.cli.models import read_model
     from streamkf.cli.recording import read_all
+    from streamkf.cli.running import write_all
     from streamkf.stream.outputs import Outputs
 
     loaded = read_model(model) if model else None
     outputs = Outputs(to or ["-"], source)
     batches = [_smoothed(readings, loaded) for readings in read_all(source).values()]
-    source.live = False  # whatever it was, it is a recording now, which replaces an old output
-    asyncio.run(_write(outputs, batches))
+    write_all(source, outputs, batches)
     source.report.jumps = sum(event.type == "jump" for events in batches for event in events)
     say(source.report.summary())
-
-
-async def _write(outputs: Outputs, batches: list[list[Event]]) -> None:
-    from streamkf.stream.errors import SinkClosed
-
-    async with AsyncExitStack() as stack:
-        await outputs.open(stack, {})
-        with suppress(SinkClosed):
-            for events in batches:
-                await outputs.write(events)
-            await outputs.commit(final=True)
 
 
 def _smoothed(readings: list[Reading], model: Any) -> list[Event]:
@@ -82,4 +67,4 @@ def _smoothed(readings: list[Reading], model: Any) -> list[Event]:
         for index, (reading, mean, std, outlier, chances) in enumerate(rows)
     ]
     events += [jump_event(readings[0].key, readings[0].fields, jump, None) for jump in track.jumps]
-    return sorted(events, key=lambda event: event.index)
+    return sorted(events, key=lambda event: event.index or 0)

@@ -1,31 +1,38 @@
-"""Smoothing with no model: a fitted trend between jumps, so that the jumps stay sharp."""
+"""Smoothing with no model: the seasons, and a fitted trend between jumps, which so stay sharp."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from streamkf._kernels.inputs import Array, as_readings
 from streamkf.filters.auto import AutoFilter
-from streamkf.filters.results import Track
+from streamkf.filters.results import Track, stack_estimates
 from streamkf.filters.smoothing import smooth
 from streamkf.learning.likelihood import logliks, maximise
 from streamkf.models import PairwiseModel
 
 _READINGS_FITTED = 5000
 _SEGMENTS_FITTED = 20
+_SHORT_CYCLES, _LONG_CYCLES = 28, 4  # that a profile rests on
 _SETTLING = 4  # readings after a jump that pass for outliers until it is believed
 
 
 def smooth_without_model(ys: ArrayLike, ts: object) -> Track:
     readings = as_readings(ys, 0)
-    track = AutoFilter().update_many(readings, ts)
+    ts = list(ts) if isinstance(ts, Iterator) else ts
+    track, seasons = _filter_in_hindsight(readings, ts)
     mean, cov, outlier = track.mean.copy(), np.zeros_like(track.cov), np.zeros(len(track), bool)
     for component, column in enumerate(readings.T):
-        own = AutoFilter().update_many(column, ts) if readings.shape[1] > 1 else track
+        own, season = (
+            _filter_in_hindsight(column[:, None], ts) if readings.shape[1] > 1 else (track, seasons)
+        )
+        column = column - season[:, 0]
         starts = sorted({jump.index for jump in own.jumps if jump.kind in ("level", "slope")})
         wild = own.outlier.copy()
         for start in starts:
@@ -33,8 +40,30 @@ def smooth_without_model(ys: ArrayLike, ts: object) -> Track:
         mean[:, component], cov[:, component, component] = _smooth_segments(
             np.where(wild | _is_wild_at_start(column), np.nan, column), starts
         )
+        mean[:, component] += season[:, 0]
         outlier |= wild
-    return replace(track, mean=mean, _cov=cov, outlier=outlier)
+    return replace(track, mean=mean, _cov=cov, outlier=outlier, expected=None, expected_std=None)
+
+
+def _filter_in_hindsight(readings: Array, ts: Any) -> tuple[Track, Array]:
+    """The track, and the season at each reading, from a filter that knew the seasons before."""
+    subject, seasons = AutoFilter(), np.zeros(readings.shape)
+    times = None if ts is None else np.asarray(ts)
+    track = subject.update_many(readings, times)
+    if not (periods := subject.periods):
+        return track, seasons
+    # From the first cycles alone, since the seasons may change later on.
+    span = max(_SHORT_CYCLES * periods[0], _LONG_CYCLES * periods[-1])
+    first = slice(round(span / subject._pace()[1]))
+    subject = AutoFilter()
+    subject.update_many(readings[first], None if times is None else times[first])
+    subject._rewind()
+    estimates = []
+    for n in range(len(readings)):
+        estimates.append(subject.update(readings[n], None if times is None else times[n]))
+        seasons[n] = subject._taken()
+    fields = stack_estimates(estimates, 1, 1)
+    return replace(Track(*fields), jumps=[e.jump for e in estimates if e.jump]), seasons
 
 
 def _is_wild_at_start(ys: Array) -> NDArray[np.bool_]:

@@ -115,7 +115,8 @@ def rebuild(subject: Any, old: Fields) -> tuple[int, Fields]:
         none = np.zeros(0, dtype_of(layout[name]))
         fields[name[:-2]] = np.concatenate([none, *(part[name[:-2]] for part in parts)])
     fields["shared"] = fields["shared"][:1]
-    copy_by_name(fields["shared"], old["shared"])
+    for name in old["shared"].dtype.names:
+        copy_by_name(fields["shared"][name], old["shared"][name])
     return subject._state_version, fields
 
 
@@ -124,7 +125,7 @@ def _rebuild_channel(fresh: Any, channel: Any, tracker: Any, shared: Any) -> Fie
     pending = None
     if tracker is None:
         fields = stored.decode(fresh._layout(), fresh._dump())
-        _keep_window(fields["statuses"][0], channel)
+        _keep_window(fields["windows"][0], channel)
     else:
         now = int(tracker["now"])
         entries = tracker["entries"][np.arange(max(now - _ENTRIES, 0), now) % _ENTRIES]
@@ -140,8 +141,8 @@ def _rebuild_channel(fresh: Any, channel: Any, tracker: Any, shared: Any) -> Fie
     return fields
 
 
-def _keep_window(status: Any, channel: Any) -> None:
-    samples, window = channel["window"], status["window"]
+def _keep_window(window: Any, channel: Any) -> None:
+    samples = channel["window"]
     for name in ("y", "time", "index"):
         window[name] = samples[name]
     window["steps"] = np.diff(samples["position"], prepend=samples["position"][0] - 1).clip(0)
@@ -181,10 +182,11 @@ def _replay(fresh: Any, entries: Any, channel: Any, usual: float) -> tuple[Field
 
 def _keep_habits(fields: Fields, tracker: Any, entries: Any) -> None:
     memory = fields["memories"][0]
-    copy_by_name(fields["memories"]["schedule"], tracker["schedule"])
+    fields["schedules"], memory["has_stepped"] = np.zeros(1, fields["schedules"].dtype), True
+    copy_by_name(fields["schedules"], tracker["schedule"])
     memory["leaps"], memory["surprises"] = tracker["leaps"], tracker["surprises"]
     memory["policy"]["movement"] = entries["movement"][-1]
-    memory["outline"]["sliding"] = tracker["outline"]["drifting"]
+    fields["stretches"]["sliding"] = tracker["outline"]["drifting"]
     if tracker["now"] - tracker["last_onset"] > len(entries):
         memory["policy"]["last_onset"] = memory["policy"]["last_onset"] or -_ENTRIES
 

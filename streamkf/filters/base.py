@@ -24,6 +24,7 @@ class Filter(FilterKernel):
     __slots__ = ()
     _stored_as: ClassVar[str]
     _state_version: ClassVar[int] = 1
+    _stores_layout: ClassVar[bool] = True  # see `stored.describe`
     _migrations: ClassVar[dict[int, stored.Migration]] = {}  # by the version that each takes
     _settings: ClassVar[tuple[str, ...]] = ()  # arguments that may change while the state is kept
 
@@ -84,7 +85,7 @@ class Filter(FilterKernel):
 
         return identity(description) == identity(self._description())
 
-    def _read_first_version(self, data: bytes) -> stored.Fields:
+    def _read_unnamed(self, version: int, data: bytes) -> stored.Fields:
         """0.1.0 stored no layout, so a filter whose layout has changed since must know the old."""
         return stored.decode(self._layout(), data, "<")
 

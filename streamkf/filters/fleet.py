@@ -79,16 +79,16 @@ class Fleet:
         readings = as_readings(ys, 0)
         if len(keys) != len(readings):
             raise ValueError(f"there are {len(keys)} keys for {len(readings)} rows of ys")
-        if packed := self._pool.run(keys, readings, *as_times(ts, len(readings))):
-            *arrays, jumps = packed
-            return Track(*arrays, [replace(jump, key=keys[row]) for row, jump in jumps])  # type: ignore[call-arg]
+        if packed := self._pool.run(keys, readings, as_times(ts, len(readings))):
+            fields, found = packed
+            return replace(Track(*fields), jumps=[replace(j, key=keys[row]) for row, j in found])
         given: Any = [None] * len(keys) if ts is None else ts
         rows = readings if readings.shape[1] else [None] * len(keys)
         with self._pool.all_or_nothing(keys):
             estimates = [self.update(*row) for row in zip(keys, rows, given, strict=True)]
             fields = stack_estimates(estimates, 1, 1)
         jumps = [replace(e.jump, key=key) for key, e in zip(keys, estimates, strict=True) if e.jump]
-        return Track(*fields, jumps)  # type: ignore[call-arg]
+        return replace(Track(*fields), jumps=jumps)
 
     def evict_idle(self) -> int:
         """Move to `store` the filters with no reading since the last call. Returns how many."""

@@ -18,7 +18,7 @@ import msgspec
 import numpy as np
 
 from streamkf._kernels.fleet import PackedSeries
-from streamkf._kernels.inputs import Array
+from streamkf._kernels.inputs import Array, Times
 from streamkf.filters import envelope, stored
 from streamkf.filters.adaptive import AdaptiveFilter
 from streamkf.filters.auto import AutoFilter
@@ -145,14 +145,18 @@ class FilterPool:
         member = self._members.get(key)
         if member is None or not (isinstance(member, int) or member._width):
             member = self._prepare(key, 0 if y is None else 1 if type(y) is float else np.size(y))
-        return self._packed.lend(member) if type(member) is int else member  # type: ignore[union-attr]
+        return self._packed.lend(member) if isinstance(member, int) else member  # type: ignore[union-attr]
+
+    def _known(self, key: Hashable) -> int | Filter | None:
+        """The key's member, brought back if it was evicted."""
+        if key not in self._members and (recalled := self._recall(key)) is not None:
+            self.adopt(key, recalled)
+        return self._members.get(key)
 
     def _prepare(self, key: Hashable, width: int) -> int | Filter:
         """A width of 0 is a missing reading, which does not tell whether the key can be packed."""
-        member = self._members.get(key)
-        if member is None and (recalled := self._recall(key)) is not None:
-            member = self.adopt(key, recalled)
-        elif member is None:
+        member = self._known(key)
+        if member is None:
             packed = self._packed if width == 1 or not self._any_width else None
             member = self._members[key] = packed.add() if packed else self.new_filter(key)
         if self._any_width and width == 1 and not isinstance(member, int) and not member._width:
@@ -160,15 +164,13 @@ class FilterPool:
             member = self.adopt(key, member)
         return member
 
-    def run(
-        self, keys: Sequence[Hashable], readings: Array, times: Array | None, time_form: int | None
-    ) -> tuple[Any, ...] | None:
+    def run(self, keys: Sequence[Hashable], readings: Array, times: Times) -> Any:
         """The result of `PackedSeries.run`, or None unless every key is packed."""
         if not self._packed or readings.shape[1] != self._packed.kernel._width:
             return None
         if (slots := self._slots(keys, readings.shape[1])) is None:
             return None
-        return self._packed.run(slots, readings, times, time_form, self._threads(len(slots)))
+        return self._packed.run(slots, readings, times, self._threads(len(slots)))
 
     def _threads(self, rows: int) -> int:
         """A thread pays where a step is slow and there are enough of them."""
@@ -184,18 +186,13 @@ class FilterPool:
         try:
             slots = np.fromiter(map(self._members.__getitem__, names), np.intp, len(names))
         except (KeyError, TypeError):
-            if not all(map(self._is_packable, dict.fromkeys(names))):
+            # No filter is made until all are known to be packed: the batch may yet be refused.
+            if any(isinstance(self._known(key), Filter) for key in dict.fromkeys(names)):
                 return None
             slots = np.array([self._prepare(key, width) for key in names], np.intp)
         if isinstance(keys, tuple):
             self._last_batch = keys, slots
         return slots
-
-    def _is_packable(self, key: Hashable) -> bool:
-        """It makes no new filter, since the batch may yet be refused."""
-        if key not in self._members and (recalled := self._recall(key)) is not None:
-            self.adopt(key, recalled)
-        return type(self._members.get(key, 0)) is int
 
     def size(self, key: Hashable) -> int:
         """The bytes of memory that the key's filter takes."""
@@ -242,7 +239,7 @@ class FilterPool:
     def filter_bytes(self, key: Hashable) -> bytes:
         """What the key's filter's `to_bytes` gives."""
         subject = self.lend(key)
-        opening = self._opening if type(self._members[key]) is int else subject._opening()
+        opening = self._opening if isinstance(self._members[key], int) else subject._opening()
         return envelope.seal(opening, subject._dump())
 
     def to_bytes(self) -> bytes:

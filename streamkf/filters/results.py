@@ -52,6 +52,8 @@ class Track:
     outlier: NDArray[np.bool_]  # (n,)
     regimes: Array | None  # (n, regimes)
     jumps: list[Jump]
+    expected: Array | None = None  # (n, dim_y), from an `AutoFilter`
+    expected_std: Array | None = None
 
     @cached_property
     def cov(self) -> Array:
@@ -77,7 +79,7 @@ class Track:
 
 
 def stack_estimates(estimates: Sequence[Estimate], dim_x: int, dim_y: int) -> tuple[Any, ...]:
-    """The fields of a `Track` before its jumps. The dimensions serve if there is no estimate."""
+    """The fields of a `Track`, without jumps. The dimensions serve if there is no estimate."""
     if estimates:
         dim_x, dim_y = np.size(estimates[0].mean), np.size(estimates[0].innovation)
 
@@ -86,4 +88,7 @@ def stack_estimates(estimates: Sequence[Estimate], dim_x: int, dim_y: int) -> tu
 
     regimes = rows("regimes", -1) if estimates and estimates[0].regimes is not None else None
     gaussian = rows("mean", dim_x), rows("cov", dim_x, dim_x)
-    return *gaussian, rows("innovation", dim_y), rows("loglik"), rows("outlier", kind=bool), regimes
+    errors = rows("innovation", dim_y), rows("loglik"), rows("outlier", kind=bool)
+    expects = estimates and all(e.expected is not None for e in estimates)
+    expected = [rows(name, dim_y) for name in ("expected", "expected_std") if expects]
+    return *gaussian, *errors, regimes, [], *expected

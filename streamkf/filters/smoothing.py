@@ -77,7 +77,7 @@ def smooth(
     recorder._smooth(track.mean, track.cov, track.regimes)
     if isinstance(model, PairwiseModel):
         return replace(track, regimes=None)
-    times, form = as_times(ts, len(track))
+    times, form, _ = as_times(ts, len(track))
 
     def when(index: int) -> Any:
         return None if times is None else restore_time(times[index], form or 0)

@@ -71,8 +71,13 @@ def encode(layout: Layout, fields: Fields) -> bytes:
 
 
 def describe(subject: Filter) -> dict[str, Any]:
-    """The part of a header that `load` needs."""
-    return {"state": subject._state_version, "layout": subject._layout(), "order": sys.byteorder}
+    """The part of a header that `load` needs.
+
+    A long layout that every filter of a class shares would be a tenth of each one's bytes. Such a
+    class stores none, and must keep its old layouts for `_read_unnamed` once they change.
+    """
+    layout = subject._layout() if subject._stores_layout else None
+    return {"state": subject._state_version, "layout": layout, "order": sys.byteorder}
 
 
 def load(subject: Filter, header: dict[str, Any], data: bytes) -> None:
@@ -86,7 +91,10 @@ def load(subject: Filter, header: dict[str, Any], data: bytes) -> None:
     if (version, order) == (present, sys.byteorder) and (not layout or str(layout) == str(own)):
         subject._load(data)
         return
-    fields = decode(layout, data, _ORDERS[order]) if layout else subject._read_first_version(data)
+    layout = layout or (own if version == present else None)
+    fields = (
+        decode(layout, data, _ORDERS[order]) if layout else subject._read_unnamed(version, data)
+    )
     while version < present:
         version, fields = subject._migrations[version](subject, fields)
     subject._load(encode(own, fields))

@@ -46,7 +46,7 @@ class VaryingFilter(Filter, VaryingKernel):
     def _run(self, ys: object, ts: object) -> tuple[Any, ...]:
         readings = as_readings(ys, self._width)
         count, size = len(readings), len(self._x0)
-        times = as_times(ts, count)[0]
+        times = as_times(ts, count).seconds
         state = self._dump()
         try:
             estimates = [
@@ -55,4 +55,4 @@ class VaryingFilter(Filter, VaryingKernel):
         except BaseException:
             self._load(state)
             raise
-        return *stack_estimates(estimates, size, self._width), []
+        return stack_estimates(estimates, size, self._width)

@@ -1,7 +1,16 @@
 """Readings in, events out: the asyncio pipeline, its state file, and connector look-up."""
 
 from streamkf.stream.errors import InputError, OutputError, StateError, StreamError
-from streamkf.stream.events import EstimateEvent, Event, JumpEvent, LostEvent, PlotEvent, StaleEvent
+from streamkf.stream.events import (
+    ArrivalEvent,
+    EstimateEvent,
+    Event,
+    ForecastEvent,
+    JumpEvent,
+    LostEvent,
+    PlotEvent,
+    StaleEvent,
+)
 from streamkf.stream.pipeline import Pipeline
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.registry import open_sink, open_source
@@ -12,8 +21,10 @@ from streamkf.stream.state import Journal
 from streamkf.stream.targets import track_targets
 
 __all__ = [
+    "ArrivalEvent",
     "EstimateEvent",
     "Event",
+    "ForecastEvent",
     "InputError",
     "Journal",
     "JumpEvent",

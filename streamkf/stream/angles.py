@@ -52,10 +52,14 @@ class Angles(msgspec.Struct, gc=False, array_like=True):
     def wrap(self, angle: float) -> float:
         return (angle - self.lowest) % 360 + self.lowest
 
+    def wrapped(self, value: Any) -> Any:
+        if not isinstance(value, list):
+            return self.wrap(value) if 0 in self.references and value == value else value
+        return [self.wrap(x) if n in self.references else x for n, x in enumerate(value)]
+
     def wrap_mean(self, mean: Any) -> Any:
-        means = mean if isinstance(mean, list) else [mean]
-        for component in self.references:
-            if component < len(means):
-                self.references[component] = means[component]
-                means[component] = self.wrap(means[component])
-        return means if isinstance(mean, list) else means[0]
+        """It is also what the next reading is unwrapped towards."""
+        for component, angle in enumerate(mean if isinstance(mean, list) else [mean]):
+            if component in self.references:
+                self.references[component] = angle
+        return self.wrapped(mean)

@@ -26,6 +26,13 @@ def plain_value(value: Any) -> Any:
     return float(value) if abs(value) < LARGEST_VALUE else None
 
 
+def plain_expectation(value: Any) -> Any:
+    """NaN, as before the first reading, is always the same one, so that events compare equal."""
+    if isinstance(value, np.ndarray):
+        return [plain_expectation(item) for item in value.tolist()]
+    return value if value == value else math.nan
+
+
 def is_too_large(value: Any) -> bool:
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
         return any(map(is_too_large, value))

@@ -21,7 +21,7 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
     """The estimate after one reading. The three values are floats, or lists for a vector.
 
     A tracker adds `position_cov` (east-east, east-north, north-north), and for latitude and
-    longitude fixes the estimated `location`.
+    longitude fixes the estimated `location`. An `AutoFilter` adds what it had `expected`.
     """
 
     type: ClassVar[str] = "estimate"
@@ -32,6 +32,8 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
     regimes: list[float] | None = None
     position_cov: list[float] | None = None
     location: list[float] | None = None
+    expected: Any = None
+    expected_std: Any = None
 
 
 class JumpEvent(_Event, frozen=True, tag="jump"):
@@ -69,4 +71,30 @@ class LostEvent(_Event, frozen=True, tag="lost"):
     type: ClassVar[str] = "lost"
 
 
-Event: TypeAlias = EstimateEvent | JumpEvent | StaleEvent | PlotEvent | LostEvent
+class ForecastEvent(_Event, frozen=True, tag="forecast"):
+    """A time to come. `std` is that of the signal, and `expected_std` that of a reading."""
+
+    type: ClassVar[str] = "forecast"
+    mean: Any
+    std: Any
+    expected_std: Any
+
+
+class ArrivalEvent(_Event, frozen=True, tag="arrival"):
+    """When a series is forecast to reach `value`. What is not before `searched_to` is None.
+
+    `earliest` and `latest` bound a 95% interval. They and `searched_to` are times, or indices for
+    a series without times.
+    """
+
+    type: ClassVar[str] = "arrival"
+    index: int | None  # type: ignore[assignment]
+    value: float
+    earliest: float | None
+    latest: float | None
+    searched_to: float
+
+
+Event: TypeAlias = (
+    EstimateEvent | JumpEvent | StaleEvent | PlotEvent | LostEvent | ForecastEvent | ArrivalEvent
+)

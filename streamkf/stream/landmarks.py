@@ -56,8 +56,9 @@ def unpack(packed: bytes) -> Iterator[Landmark]:
 
 
 def beginning_with(packed: bytes, time: float, value: object) -> Iterator[Landmark]:
-    if _START.pack(time, checksum(value)) in packed:
-        yield from (one for one in unpack(packed) if one[:2] == (time, checksum(value)))
+    start = time, checksum(value)
+    if _START.pack(*start) in packed:
+        yield from (one for one in unpack(packed) if one[:2] == start)
 
 
 def spacing_at(packed: bytes, time: float, end_time: float, end_number: int) -> int:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from operator import attrgetter
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import msgspec
 
@@ -18,7 +18,14 @@ from streamkf.filters.pool import FilterPool, MakeFilter
 from streamkf.filters.trackers import Tracker
 from streamkf.stream.angles import Angles
 from streamkf.stream.errors import InputError
-from streamkf.stream.estimates import LARGEST_VALUE, has_gap, is_too_large, jump_event, plain_value
+from streamkf.stream.estimates import (
+    LARGEST_VALUE,
+    has_gap,
+    is_too_large,
+    jump_event,
+    plain_expectation,
+    plain_value,
+)
 from streamkf.stream.events import EstimateEvent, Event
 from streamkf.stream.memory import show_size
 from streamkf.stream.readings import Reading
@@ -37,6 +44,12 @@ class Series(msgspec.Struct, gc=False, array_like=True):
     timeline: Timeline
     angles: Angles | None = None
     fields: tuple[str, ...] | None = None
+
+
+class Known(NamedTuple):
+    key: str
+    filter: Filter
+    series: Series
 
 
 class SeriesStore(Protocol):
@@ -152,17 +165,25 @@ class SeriesTable:
             if type(value) is not float and has_gap(value):
                 report.missing += 1
             mean, std, regimes = estimate.mean, estimate.std, estimate.regimes
+            expected, spread = estimate.expected, estimate.expected_std
             cov = location = None
+            if expected is not None and (type(expected) is not float or spread != spread):
+                expected, spread = plain_expectation(expected), plain_expectation(spread)
             if type(mean) is not float:
                 mean, std = mean.tolist(), std.tolist()
                 if isinstance(subject, Tracker):
                     cov, location = subject._describe(estimate)
             if angles:
                 mean = angles.wrap_mean(mean)
+                expected = expected if expected is None else angles.wrapped(expected)
             if regimes is not None:
                 regimes = regimes.tolist()
-            outlier = estimate.outlier
-            emit(EstimateEvent(key, index, time, value, mean, std, outlier, regimes, cov, location))
+            emit(
+                EstimateEvent(
+                    key, index, time, value, mean, std, estimate.outlier, regimes, cov, location,
+                    expected, spread,
+                )
+            )  # fmt: skip
             if estimate.jump and not (self._mute_recurring and estimate.jump.recurring):
                 report.jumps += 1
                 emit(jump_event(key, reading.fields, estimate.jump, angles))
@@ -306,6 +327,11 @@ class SeriesTable:
         for key, one in series.items():
             if not one.timeline.landmarks:
                 one.timeline.assume_past(self._pool.lend(key).count)
+
+    def known(self) -> Iterator[Known]:
+        """The series in memory, by key. Each filter is good only until the next is asked for."""
+        for key in sorted(self._series):
+            yield Known(key, self._pool.lend(key), self._series[key])
 
     def width(self, key: str) -> int:
         """The length of the readings that the series takes, or 0 while any will do."""

@@ -214,6 +214,9 @@ class StateFile:
     def __contains__(self, key: object) -> bool:
         return bool(list(self.select(self._visible("key, ''") + " AND key = ?", key)))
 
+    def series_keys(self) -> list[str]:
+        return sorted(dict(self.select(self._visible("key, ''"))))
+
     def any_key(self) -> str | None:
         return next(iter(dict(self.select(self._visible("key, ''") + " LIMIT 1"))), None)
 

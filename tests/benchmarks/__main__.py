@@ -13,6 +13,7 @@ NAMES = [
     "tracking",
     "auto",
     "changes",
+    "seasons",
     "ablation",
 ]
 

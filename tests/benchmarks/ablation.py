@@ -3,7 +3,6 @@
 from concurrent.futures import ProcessPoolExecutor
 
 from streamkf._kernels.detector import bank, tuning
-from streamkf._kernels.detector.constants import CONSTANTS
 
 from . import scenes
 
@@ -41,7 +40,7 @@ def describe(usual, without):
 
 
 def main():
-    rules = {one.name: {one.name: one.off} for one in CONSTANTS if one.off is not None}
+    rules = {one.name: {one.name: one.off} for one in tuning.CONSTANTS if one.off is not None}
     with ProcessPoolExecutor() as pool:
         results = pool.map(scores_with, [{}, *rules.values()])
         usual = next(results)

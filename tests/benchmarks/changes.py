@@ -5,11 +5,10 @@ from changepoint_online import Focus, Gaussian
 from river import drift
 
 import streamkf as sk
-from support.shared import shared
+from support.shared import scorer, shared
 
 from .measure import show
 from .scenes import detect as own
-from .scenes import scorer
 
 FOCUS_THRESHOLD = 15
 CALIBRATION = 20

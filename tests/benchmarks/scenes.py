@@ -4,16 +4,16 @@ The first scenes are those of ../shared/tools/suite.py, with more trials. The re
 real feeds have shown.
 """
 
-import sys
 from functools import cache
-from importlib import import_module
 
 import numpy as np
 from scipy.signal import lfilter
 
 import streamkf as sk
 from support import feeds
-from support.shared import shared
+from support.shared import scorer, shared
+
+from . import season_scenes
 
 ONSET = 300
 RINGING = [115, 40, 10, 2.5, 0]
@@ -176,12 +176,6 @@ def others(seed):
     return scores
 
 
-def scorer(name):
-    sys.dont_write_bytecode = True
-    sys.path.append(str(shared("tools")))
-    return import_module(name)
-
-
 def detect(values):
     track = sk.AutoFilter().update_many(values)
     return [(jump.index, jump.detected_index) for jump in track.jumps], track.mean
@@ -217,4 +211,4 @@ def real(kept_aside=False):
 def all_scores(seed):
     found, named, delays = detections(seed)
     groups = {"alarms": false_alarms(seed), "found": found, "named": named, "delay": delays}
-    return groups | {"other": others(seed), "real": real()}
+    return groups | {"other": others(seed) | season_scenes.scores(seed), "real": real()}

@@ -18,7 +18,9 @@ def test_a_real_feed_with_no_flags():
 
 def test_the_fields_of_events():
     done = streamkf("run", "sensor:?rate=0&count=150")
-    assert " ".join(parse(done.stdout)[0]) == "type key index time observed mean std outlier"
+    assert " ".join(parse(done.stdout)[0]) == (
+        "type key index time observed mean std outlier expected expected_std"
+    )
     assert " ".join(parse(done.stdout, "jump")[0]) == (
         "type key index time detected_index detected_time kind probability before after"
     )

@@ -35,6 +35,7 @@ def test_refusals(name, cause):
         ("unsupervised", "learned - true"),
         ("kernel", "support vector regression    validated"),
         ("changes", "recurring"),
+        ("seasons", "periods: 24 h and 168 h"),
     ],
 )
 def test_demos_with_a_plot(name, shown, tmp_path):

@@ -86,7 +86,7 @@ def test_a_spike_is_flagged_and_moves_nothing(spike):
     ys[200] = spike
     track = sk.AutoFilter().update_many(ys)
     assert track.outlier[200] and not track.jumps
-    assert np.abs(track.mean[100:]).max() < 1
+    assert np.abs(track.mean[100:]).max() < 1 and np.abs(track.expected[100:]).max() < 1
 
 
 def test_what_it_has_learned_is_readable():

@@ -17,6 +17,7 @@ import streamkf as sk
 from support.filters import CASES, FUNCTIONS
 
 FIELDS = ("mean", "cov", "std", "innovation", "loglik", "outlier")
+OPTIONAL = ("regimes", "expected", "expected_std")
 
 
 @pytest.fixture(params=CASES)
@@ -29,7 +30,7 @@ def case(request):
 
 
 def assert_same(first, second):
-    for name in (*FIELDS, "regimes"):
+    for name in (*FIELDS, *OPTIONAL):
         assert_array_equal(getattr(first, name), getattr(second, name))
     assert first.jumps == second.jumps
 
@@ -47,7 +48,7 @@ def test_update_many_equals_the_loop(case):
     make, ys, ts = case
     track, looped = make().update_many(ys, ts), make()
     estimates = [looped.update(y, t) for y, t in zip(ys, ts, strict=True)]
-    for name in FIELDS + ("regimes",) * (track.regimes is not None):
+    for name in (*FIELDS, *(name for name in OPTIONAL if getattr(track, name) is not None)):
         expected = getattr(track, name)
         assert_array_equal(
             np.reshape([getattr(e, name) for e in estimates], expected.shape), expected

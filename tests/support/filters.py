@@ -85,5 +85,13 @@ CASES = {
     "adaptive": lambda: (sk.AdaptiveFilter, stepping(1)),
     "adaptive-coloured": lambda: (lambda: sk.AdaptiveFilter("coloured", 50), stepping(1)),
     "auto": lambda: (sk.AutoFilter, stepping(1)),
+    "auto-seasonal": lambda: (
+        sk.AutoFilter,
+        stepping(2) + 9 * np.sin(np.arange(200) / 1.6)[:, None],
+    ),
+    "auto-periods": lambda: (
+        lambda: sk.AutoFilter(periods=[10, 70]),
+        5 * WAVE[:, None] + stepping(1),
+    ),
     "auto-vector": lambda: (sk.AutoFilter, stepping(3)),
 }

@@ -1,6 +1,8 @@
 """Reference data kept beside the project. Tests that need it skip where it is absent."""
 
 import json
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -20,3 +22,9 @@ def vectors(*kinds):
     found = [case for case in cases if case["kind"] in kinds]
     assert found
     return found
+
+
+def scorer(name):
+    sys.dont_write_bytecode = True
+    sys.path.append(str(shared("tools")))
+    return import_module(name)

@@ -25,8 +25,12 @@ ctypedef struct Summary:
     double scale  # the variance of a one-step prediction error
     double noise  # the variance of reading − signal
 
+ctypedef struct Expectation:
+    double mean, variance  # of a reading
+
 cdef const Step* step_over(Interval interval, Step* room) noexcept nogil
 cdef void predict(Cells* cells, const Step* step) noexcept nogil
+cdef Expectation expect(const Cells* cells, double floor) noexcept nogil
 cdef Outcome observe(Cells* cells, double y, Terms terms) noexcept nogil
 cdef double leap(Cells* cells, double y, Terms terms, bint bump) noexcept nogil
 cdef double innovation(const Cells* cells, double y, double floor) noexcept nogil
@@ -37,4 +41,5 @@ cdef void allow_turn(Cells* cells, double variance, double steps, bint every_mod
 cdef void forget_slope(Cells* cells) noexcept nogil
 cdef void forget_weights(Cells* cells) noexcept nogil
 cdef void revive(Cells* cells) noexcept nogil
+cdef void rescale(Cells* cells, double ratio) noexcept nogil
 cdef void recentre(Cells* cells) noexcept nogil

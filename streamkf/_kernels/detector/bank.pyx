@@ -24,9 +24,12 @@ cdef extern from "lanes.h" nogil:
         float density, belief, fit
     ctypedef struct Sums:
         float weight, signal, square, slope, scale, noise
+    ctypedef struct Prediction:
+        float mean, square
 
     void lanes_step(const Models*, float steps, float stretch, Step*)
     void lanes_predict(Cells*, const Step*)
+    Prediction lanes_expect(const Cells*, const Models*, const Trial*)
     Verdict lanes_observe(Cells*, const Models*, const Trial*)
     float lanes_leap(Cells*, const Models*, const Trial*, float bump)
     Sums lanes_sums(const Cells*, const Models*, const Trial*)
@@ -72,6 +75,15 @@ cdef const Step* step_over(Interval interval, Step* room) noexcept nogil:
 
 cdef void predict(Cells* cells, const Step* step) noexcept nogil:
     lanes_predict(cells, step)
+
+
+cdef Expectation expect(const Cells* cells, double floor) noexcept nogil:
+    cdef Trial trial = trial_of(cells, cells.origin, Terms(floor, 1, 0, 0))
+    cdef Prediction moments = lanes_expect(cells, &BANK, &trial)
+    return Expectation(
+        cells.origin + cells.unit * (<double> cells.m[0] + moments.mean),
+        cells.unit * cells.unit * max(moments.square - moments.mean * moments.mean, 1e-10),
+    )
 
 
 cdef Outcome observe(Cells* cells, double y, Terms terms) noexcept nogil:
@@ -165,6 +177,20 @@ cdef void revive(Cells* cells) noexcept nogil:
         if cells.weight[i] < K.hopeless_model:
             restart_lane(cells, i, level, slope)
             cells.weight[i], cells.scale[i] = K.revived_model, scale
+
+
+cdef void rescale(Cells* cells, double ratio) noexcept nogil:
+    """Multiply the variance of the noise to come. What is known of the state stays as it is."""
+    cdef float grow = ratio, shrink = 1 / ratio
+    cdef int i
+    for i in range(LANES):
+        cells.scale[i] *= grow
+        cells.mm[i] *= shrink
+        cells.ma[i] *= shrink
+        cells.mb[i] *= shrink
+        cells.aa[i] *= shrink
+        cells.ab[i] *= shrink
+        cells.bb[i] *= shrink
 
 
 cdef void recentre(Cells* cells) noexcept nogil:

@@ -2,7 +2,7 @@ from libc.stdint cimport int64_t
 
 from streamkf._kernels.autocovariance cimport Moments
 from streamkf._kernels.base cimport Change
-from streamkf._kernels.detector.bank cimport Summary
+from streamkf._kernels.detector.bank cimport Expectation, Summary
 from streamkf._kernels.detector.drift cimport Outline
 from streamkf._kernels.detector.intake cimport Interval, Resolution, Sample
 from streamkf._kernels.detector.policy cimport Policy, Temper
@@ -15,7 +15,6 @@ from streamkf._kernels.detector.window cimport Window
 ctypedef struct Status:
     Resolution resolution
     Moments moments
-    Window window
     int64_t started
     int64_t quiet_before  # the first index at which a change is reported
     double silence  # usual intervals since the last reading that was used
@@ -28,24 +27,32 @@ ctypedef struct Status:
 ctypedef struct Memory:
     Record record
     Policy policy
-    Outline outline
-    Schedule schedule
     double leaps, surprises  # lately: steps that began as an outlier, and all runs of outliers
+    int64_t has_stepped  # whether the schedule holds anything
 
 # In the order in which they come into use, so that a fleet need keep only a first part.
 ctypedef struct Channel:
     Status status
     Memory memory
+    Outline outline
+    Schedule schedule
     Posterior posterior
+
+cdef inline Window* window_of(const Channel* channel) noexcept nogil:
+    """Until the channel starts, its first readings lie where its memory will be."""
+    return <Window*> &channel.memory
 
 ctypedef struct Result:
     double mean, variance, innovation, loglik
     bint outlier
 
 cdef void clear_channel(Channel* channel) noexcept nogil
+cdef Expectation await_reading(Channel* channel, Interval interval, int64_t index) noexcept nogil
 cdef Result take_reading(
-    Channel* channel, Sample sample, Interval interval, double usual, const Temper* temper
+    Channel* channel, Sample sample, double written, double usual, const Temper* temper
 ) noexcept nogil
+cdef void rescale(Channel* channel, double ratio) noexcept nogil
+cdef void start_afresh(Channel* channel, double level, double scale, int64_t index) noexcept nogil
 cdef Result repeat_result(const Channel* channel, double y) noexcept nogil
 cdef bint has_moved(const Channel* channel, int64_t index) noexcept nogil
 cdef size_t used_size(const Channel* channel) noexcept nogil

@@ -22,6 +22,7 @@ cdef int64_t LONG_AGO = <int64_t> 1 << 60  # readings: sums of such counts canno
 cdef void clear_channel(Channel* channel) noexcept nogil:
     cdef Status* status = &channel.status
     memset(status, 0, sizeof(Status))
+    memset(window_of(channel), 0, sizeof(Window))
     status.resolution, status.summary = intake.new_resolution(), Summary(NAN, NAN, NAN, NAN, NAN)
     status.last_input, status.quiet_before = NAN, WINDOW + 1
     clear_moments(&status.moments)
@@ -40,24 +41,37 @@ cdef Result repeat_result(const Channel* channel, double y) noexcept nogil:
     )
 
 
-cdef Result take_reading(
-    Channel* channel, Sample sample, Interval interval, double usual, const Temper* temper
-) noexcept nogil:
+cdef Expectation await_reading(Channel* channel, Interval interval, int64_t index) noexcept nogil:
+    """Let the time pass until the reading that `take_reading` is then given."""
     cdef Status* status = &channel.status
-    cdef bint present = fabs(sample.y) < HUGE_READING
+    cdef Posterior* changes = &channel.posterior
     if not status.started:
         status.silence += interval.steps
+        return Expectation(status.summary.signal, status.summary.scale + status.summary.variance)
+    pass_time(channel, interval, index)
+    return bank.expect(
+        &changes.hypotheses[posterior.most_trusted(changes)].cells, status.resolution.floor
+    )
+
+
+cdef Result take_reading(
+    Channel* channel, Sample sample, double written, double usual, const Temper* temper
+) noexcept nogil:
+    """`written` is the reading as the sensor gave it, before any season was taken off."""
+    cdef Status* status = &channel.status
+    cdef bint present = fabs(sample.y) < HUGE_READING
+    # The first reading of all never counts: sensors often power up with nonsense.
+    if fabs(written) < HUGE_READING and (status.started or window_of(channel).seen):
+        intake.learn_resolution(&status.resolution, written)
+    if not status.started:
         if present:
             sample.steps, status.silence = status.silence, 0
             collect(channel, sample, usual, temper)
         else:
             status.summary.variance += status.summary.scale / WINDOW
         return repeat_result(channel, sample.y)
-    pass_time(channel, interval, sample.index)
-    if present:
-        intake.learn_resolution(&status.resolution, sample.y)
-        if not intake.is_echo(&status.resolution, status.summary.scale):
-            return use_reading(channel, sample, temper)
+    if present and not intake.is_echo(&status.resolution, status.summary.scale):
+        return use_reading(channel, sample, temper)
     add_reading(&status.moments, sample.y if present else NAN, 1)
     status.summary = posterior.estimate(&channel.posterior, status.resolution.floor)
     return hedged(channel, repeat_result(channel, sample.y))
@@ -72,7 +86,7 @@ cdef inline void pass_time(Channel* channel, Interval interval, int64_t index) n
     cdef bint forgets_slope = silence <= K.slope_horizon < channel.status.silence
     posterior.advance(&channel.posterior, interval, forgets_slope)
     if interval.steps > K.slope_horizon:  # the outline counts readings, and would not see the gap
-        drift.restart_outline(&channel.memory.outline, index)
+        drift.restart_outline(&channel.outline, index)
 
 
 cdef Result use_reading(Channel* channel, Sample sample, const Temper* temper) noexcept nogil:
@@ -85,7 +99,8 @@ cdef Result use_reading(Channel* channel, Sample sample, const Temper* temper) n
     sample.steps, status.silence = status.silence, 0
     result.innovation = bank.innovation(&changes.hypotheses[changes.leader].cells, sample.y, floor)
     cdef Arrival arrival = Arrival(
-        sample.y, sample.steps, fabs(result.innovation), floor, course_of(channel, status.summary)
+        sample.y, sample.steps, fabs(result.innovation), floor, status.quiet_before - WINDOW - 1,
+        course_of(channel, status.summary),
     )
     result.loglik = log(posterior.weigh(changes, &arrival, temper.readiness))
     result.outlier = changes.hypotheses[changes.leader].belief < 0.5
@@ -131,10 +146,10 @@ cdef void watch_drift(
 ) noexcept nogil:
     cdef Status* status = &channel.status
     sample.y = status.summary.signal if outlier else sample.y
-    if not drift.extend_outline(&channel.memory.outline, sample):
+    if not drift.extend_outline(&channel.outline, sample):
         return
     cdef Change change = drift.find_drift(
-        &channel.memory.outline, temper.min_jump, status.resolution.floor, temper.strictness
+        &channel.outline, temper.min_drift, status.resolution.floor, temper.strictness
     )
     if change.kind != NO_CHANGE:
         status.pending = change
@@ -168,8 +183,11 @@ cdef void watch_changes(Channel* channel, const Temper* temper) noexcept nogil:
         ruling.size = fabs(ruling.change.after - ruling.change.before) * RECORDED
     if ruling.change.kind == LEVEL_CHANGE:
         channel.memory.leaps += was_outlier(&channel.memory.record, ruling.onset)
+        if not channel.memory.has_stepped:
+            memset(&channel.schedule, 0, sizeof(Schedule))
+        channel.memory.has_stepped = True
         ruling.change.recurring = note_step(
-            &channel.memory.schedule,
+            &channel.schedule,
             ruling.change.index if isnan(ruling.change.time) else ruling.change.time,
             ruling.change.after - ruling.change.before,
         )
@@ -183,7 +201,7 @@ cdef void begin_segment(Channel* channel, Ruling ruling) noexcept nogil:
     cdef Sample sample
     cdef bint wild
     clear_moments(&channel.status.moments)
-    drift.restart_outline(&channel.memory.outline, ruling.change.index)
+    drift.restart_outline(&channel.outline, ruling.change.index)
     for moment in range(ruling.onset, channel.posterior.now + 1):
         sample = record.recall(&channel.memory.record, moment)
         for _gap in range(min(sample.index - previous - 1, <int64_t> LAGS)):
@@ -192,7 +210,7 @@ cdef void begin_segment(Channel* channel, Ruling ruling) noexcept nogil:
         wild = was_outlier(&channel.memory.record, moment) and moment >= ruling.onset + K.wait
         add_reading(&channel.status.moments, NAN if wild else sample.y, 1)
         if not wild:
-            drift.extend_outline(&channel.memory.outline, sample)
+            drift.extend_outline(&channel.outline, sample)
         previous = sample.index
 
 
@@ -201,39 +219,68 @@ cdef void collect(
 ) noexcept nogil:
     """Wait until the window is full and two readings have differed."""
     cdef Status* status = &channel.status
-    # The first reading of all never counts: sensors often power up with nonsense.
-    if status.window.seen:
-        intake.learn_resolution(&status.resolution, sample.y)
-    if status.window.seen >= WINDOW:
+    cdef Window* first = window_of(channel)
+    if first.seen >= WINDOW:
         # Nothing has changed yet, so the second oldest stands for the oldest, which may be wild.
-        add_reading(&status.moments, status.window.y[1], 1)
-    window.push(&status.window, sample)
-    status.summary = window.guess(&status.window)
-    if status.window.seen >= WINDOW and status.resolution.floor < INFINITY:
-        start(channel, usual, temper)
+        add_reading(&status.moments, first.y[1], 1)
+    window.push(first, sample)
+    status.summary = window.guess(first)
+    if first.seen >= WINDOW and status.resolution.floor < INFINITY:
+        start(channel, first[0], usual, temper)
 
 
-cdef void start(Channel* channel, double usual, const Temper* temper) noexcept nogil:
+cdef void seed_models(
+    Channel* channel, double level, double scale, double dof, int64_t index
+) noexcept nogil:
+    cdef Status* status = &channel.status
+    drift.restart_outline(&channel.outline, index)
+    posterior.begin(&channel.posterior, min(dof, K.scale_memory))
+    bank.seed(&channel.posterior.hypotheses[0].cells, level, scale, status.resolution.floor)
+    status.started = True
+    status.summary = posterior.estimate(&channel.posterior, status.resolution.floor)
+
+
+cdef void start(Channel* channel, Window first, double usual, const Temper* temper) noexcept nogil:
     """Seed every model from the window, less its oldest reading, and replay it."""
     cdef Status* status = &channel.status
-    cdef const double* ys = status.window.y
+    cdef const double* ys = first.y
     cdef double level = median(ys + 1, 3), change = window.median_change(ys + 1, WINDOW - 1)
-    cdef double floor = status.resolution.floor
     cdef Sample sample
     cdef int place
     # Readings that never changed are evidence of calm, although no model has seen them.
-    cdef int64_t flat = status.window.seen - WINDOW
+    cdef int64_t flat = first.seen - WINDOW
     memset(&channel.memory, 0, sizeof(Memory))
     channel.memory.policy.last_onset = -flat
-    drift.restart_outline(&channel.memory.outline, status.window.index[1])
-    posterior.begin(&channel.posterior, min(K.fresh_dof + 1 + flat, K.scale_memory))
-    bank.seed(&channel.posterior.hypotheses[0].cells, level, change * change, floor)
+    seed_models(channel, level, change * change, K.fresh_dof + 1 + flat, first.index[1])
     add_reading(&status.moments, ys[0] if fabs(ys[0] - level) <= 10 * change else NAN, 1)
-    status.started, status.summary = True, posterior.estimate(&channel.posterior, floor)
     for place in range(1, WINDOW):
-        sample = window.sample_at(&status.window, place, usual)
+        sample = window.sample_at(&first, place, usual)
         pass_time(channel, Interval(sample.steps if place > 1 else 1, 1), sample.index)
         use_reading(channel, sample, temper)
+
+
+cdef void rescale(Channel* channel, double ratio) noexcept nogil:
+    """The variance of the noise is known to change by this ratio now, which is no jump."""
+    cdef Hypothesis* one
+    cdef int h
+    for h in range(channel.posterior.count if channel.status.started else 0):
+        one = &channel.posterior.hypotheses[h]
+        bank.rescale(&one.cells, ratio)
+        one.before.scale *= ratio
+    channel.status.summary.scale *= ratio
+    channel.status.summary.noise *= ratio
+
+
+cdef void start_afresh(Channel* channel, double level, double scale, int64_t index) noexcept nogil:
+    """From this index on, the readings are of another kind. Only the schedule is remembered."""
+    cdef Status* status = &channel.status
+    cdef bint has_stepped = channel.memory.has_stepped
+    if not status.started:
+        return
+    memset(&channel.memory, 0, sizeof(Memory))
+    channel.memory.has_stepped, status.quiet_before = has_stepped, index + WINDOW
+    clear_moments(&status.moments)
+    seed_models(channel, level, scale, K.fresh_dof, index)
 
 
 cdef bint has_moved(const Channel* channel, int64_t index) noexcept nogil:
@@ -260,18 +307,22 @@ cdef bint has_moved(const Channel* channel, int64_t index) noexcept nogil:
 
 cdef size_t used_size(const Channel* channel) noexcept nogil:
     if not channel.status.started:
-        return sizeof(Status)
+        return sizeof(Status) + sizeof(Window)
     return sizeof(Channel) - (SLOTS - channel.posterior.count) * sizeof(Hypothesis)
 
 
 cdef bint is_sound(const Channel* channel) noexcept nogil:
     """Whether every index in one that was loaded is safe to follow."""
     cdef const Status* status = &channel.status
-    if not (0 <= status.window.seen < LONG_AGO and 0 <= status.pending.kind <= DRIFT_CHANGE):
+    if not 0 <= status.quiet_before < LONG_AGO:
         return False
-    return not status.started or (
+    if not 0 <= status.pending.kind <= DRIFT_CHANGE:
+        return False
+    if not status.started:
+        return 0 <= window_of(channel).seen < LONG_AGO
+    return (
         0 < channel.posterior.count <= KEPT
         and posterior.is_sound(&channel.posterior)
-        and drift.is_sound(&channel.memory.outline)
+        and drift.is_sound(&channel.outline)
         and -LONG_AGO < channel.memory.policy.last_onset <= channel.posterior.now
     )

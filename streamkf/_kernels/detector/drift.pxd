@@ -8,11 +8,11 @@ cdef enum:
 
 # The readings since the last jump as block means. The blocks double as the stretch grows.
 ctypedef struct Outline:
-    double means[BLOCKS]
-    double times[BLOCKS]  # of each block's first reading
     int64_t blocks, block_size, start  # `start` is the index of the first reading
     double partial, partial_count
     int64_t sliding
+    double means[BLOCKS]  # last, so that only those in use need saving
+    double times[BLOCKS]  # of each block's first reading
 
 cdef void restart_outline(Outline* outline, int64_t index) noexcept nogil
 cdef bint extend_outline(Outline* outline, Sample sample) noexcept nogil

@@ -59,6 +59,9 @@ typedef struct {
 typedef struct {
     float weight, signal, square, slope, scale, noise;
 } Sums;
+typedef struct {
+    float mean, square;
+} Prediction;
 
 INLINE int32_t bits_of(float x) {
     return (union {
@@ -163,6 +166,18 @@ VECTORISED void lanes_predict(Cells *restrict c, const Step *restrict f) {
         c->ab[i] = flushed(f->aa[i] * f->bb[i] * c->ab[i]);
         c->bb[i] = flushed(f->bb[i] * f->bb[i] * larger(c->bb[i], 0) + f->q_bb[i]);
     }
+}
+
+/* The first two moments of the reading over the cells, about the first cell's mean. */
+VECTORISED Prediction lanes_expect(const Cells *restrict c, const Models *restrict model,
+                                   const Trial *restrict trial) {
+    Lanes mean, square;
+    EACH(i) {
+        float variance = (c->mm[i] + model->white[i]) * larger(c->scale[i], trial->least_scale);
+        mean[i] = c->weight[i] * (c->m[i] - c->m[0]);
+        square[i] = mean[i] * (c->m[i] - c->m[0]) + c->weight[i] * variance;
+    }
+    return (Prediction){total(mean), total(square) + trial->rounding};
 }
 
 /* The Cauchy density of spikes and steps, at z² = `squared`. */

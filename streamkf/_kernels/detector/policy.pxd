@@ -12,7 +12,7 @@ cdef enum:
 ctypedef struct Temper:
     double readiness  # multiplies the hazards
     double strictness  # multiplies the sizes that a change must reach
-    double min_jump
+    double min_jump, min_drift
 
 ctypedef struct Policy:
     double signals[LAG]

@@ -25,6 +25,7 @@ ctypedef struct Arrival:
     double y, steps
     double surprise  # the leader's error, in deviations
     double floor
+    int64_t earlier  # readings before the posterior began, in which steps were as rare
     Course course  # before this reading
 
 ctypedef struct Hypothesis:
@@ -48,6 +49,7 @@ cdef void begin(Posterior* posterior, double dof) noexcept nogil
 cdef void advance(Posterior* posterior, Interval interval, bint forgets_slope) noexcept nogil
 cdef double weigh(Posterior* posterior, const Arrival* now, double readiness) noexcept nogil
 cdef void finish_reading(Posterior* posterior) noexcept nogil
+cdef int most_trusted(const Posterior* posterior) noexcept nogil
 cdef Summary estimate(const Posterior* posterior, double floor) noexcept nogil
 cdef int sure_change(Posterior* posterior, int64_t oldest, double* probability) noexcept nogil
 cdef void settle(Posterior* posterior, int winner, Course after) noexcept nogil

@@ -107,7 +107,7 @@ cdef double weigh(Posterior* posterior, const Arrival* now, double readiness) no
     cdef int h, older = posterior.count, beat = posterior.now % 4
     cdef bint surprised = now.surprise > K.surprising
     if now.surprise > K.mild:
-        branch(posterior, STEPPED, readiness * step_hazard(posterior.now), now)
+        branch(posterior, STEPPED, readiness * step_hazard(posterior.now + now.earlier), now)
     if surprised:
         branch(posterior, BUMPED, K.bump_hazard, now)
         branch(posterior, RESET, readiness * K.reset_hazard, now)
@@ -150,14 +150,22 @@ cdef void finish_reading(Posterior* posterior) noexcept nogil:
     posterior.now += 1
 
 
+cdef int most_trusted(const Posterior* posterior) noexcept nogil:
+    """Just after a spike, the leader may be a step that no reading has borne out."""
+    cdef const Hypothesis* all = &posterior.hypotheses[0]
+    cdef int h, best = posterior.leader
+    for h in range(posterior.count):
+        if all[h].mass * all[h].trust > all[best].mass * all[best].trust:
+            best = h
+    return best
+
+
 cdef Summary estimate(const Posterior* posterior, double floor) noexcept nogil:
     """The mixture. What no reading has borne out yet does not count, so a spike moves nothing."""
-    cdef const Hypothesis* one
+    cdef const Hypothesis* one = &posterior.hypotheses[most_trusted(posterior)]
     cdef Summary own, mixed = Summary(0, 0, 0, 0, 0)
-    cdef double weight, offset, total = 0, heaviest = 0
+    cdef double weight, offset, total = 0, heaviest = one.mass * one.trust
     cdef int h
-    for h in range(posterior.count):
-        heaviest = max(heaviest, posterior.hypotheses[h].mass * posterior.hypotheses[h].trust)
     for h in range(posterior.count):
         one = &posterior.hypotheses[h]
         weight = one.mass * one.trust if heaviest > 0 else one.mass

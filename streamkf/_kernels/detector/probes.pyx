@@ -78,7 +78,7 @@ cdef class Changes:
         cdef double probability = 0
         advance(posterior, Interval(1, 1), False)
         surprise = abs(innovation(&posterior.hypotheses[posterior.leader].cells, y, 0))
-        cdef Arrival arrival = Arrival(y, 1, surprise, 0, Course(0, 0, 0, 0))
+        cdef Arrival arrival = Arrival(y, 1, surprise, 0, 0, Course(0, 0, 0, 0))
         weigh(posterior, &arrival, 1)
         summary, sure = estimate(posterior, 0), None
         cdef int winner = sure_change(posterior, 0, &probability)

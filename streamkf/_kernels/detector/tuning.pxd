@@ -1,4 +1,4 @@
-# The names in constants.py.
+# The names in constants.py, and in ../seasons/constants.py.
 ctypedef struct Constants:
     double late_before_reset, interval_memory, longest_lesson, resend_share, echo_floor
     double flicker_run, signs_of_rounding, rounded_floor, slope_horizon, floor_in_white
@@ -13,5 +13,12 @@ ctypedef struct Constants:
     double clump_chance, leap_memory, drift_baseline, drift_age, drift_evidence, floor_in_blocks
     double recurrences, periods_searched, punctuality, moved_deviations, ripple_for_each_channel
     double longest_ripple, ripple_growth, largest_ripple
+
+    double rho_memory, least_rho, first_peak, bar_rise, highest_bar, bar_decay, proposing_evidence
+    double calendar_evidence, proposal_error, trial_cycles, round_misfit, round_slack
+    double wild_in_history, fold_radius, fold_memory, swing_share, shrinkage, spread_memory
+    double least_gain, adopting_evidence, keeping_evidence, noise_evidence, edge_leeway
+    double edge_contrast, edge_slack, spread_margin, profile_precision, trial_fading
+    double real_valley, least_drift
 
 cdef Constants K

@@ -1,6 +1,9 @@
-"""The table in constants.py, as the struct that the other parts read."""
+"""The tables of constants, as the struct that the detector and the seasons read."""
 
-from streamkf._kernels.detector.constants import CONSTANTS
+from streamkf._kernels.detector import constants as detector
+from streamkf._kernels.seasons import constants as seasons
+
+CONSTANTS = detector.CONSTANTS + seasons.CONSTANTS
 
 
 def use(**changes):

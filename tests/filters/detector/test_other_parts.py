@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamkf._kernels.detector import constants, tuning
+from streamkf._kernels.detector import tuning
 from streamkf._kernels.detector.probes import belongs, drifts, recurring
 
 N = np.arange(6000)
@@ -52,6 +52,6 @@ def test_what_belongs_to_an_event(named, index, deviations, expected):
 
 
 def test_every_constant_is_in_the_table_and_is_used():
-    assert tuning.in_use() == {one.name: one.value for one in constants.CONSTANTS}
-    sources = "".join(path.read_text() for path in Path(constants.__file__).parent.glob("*.pyx"))
-    assert [one.name for one in constants.CONSTANTS if f"K.{one.name}" not in sources] == []
+    assert tuning.in_use() == {one.name: one.value for one in tuning.CONSTANTS}
+    sources = "".join(path.read_text() for path in Path(tuning.__file__).parents[1].rglob("*.pyx"))
+    assert [one.name for one in tuning.CONSTANTS if f"K.{one.name}" not in sources] == []

@@ -1,0 +1,123 @@
+"""streamkf forecast"""
+
+from __future__ import annotations
+
+import math
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from streamkf.cli.filtering import FilterFlags, length_of
+from streamkf.cli.reading import takes_source
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from streamkf.connectors.history import History
+    from streamkf.stream import Event, Source
+    from streamkf.stream.series import Known
+
+EXAMPLES = """\b
+Examples:
+  streamkf forecast readings.csv --ahead 48h --timezone Europe/Berlin
+  streamkf forecast readings.csv --ahead 7d -o week.png
+  streamkf forecast sensors.state --field level --until 0
+"""
+
+_TABLE_ROWS = 48
+
+
+@takes_source
+def forecast(
+    source: Source,
+    flags: FilterFlags,
+    ahead: Annotated[
+        str | None,
+        Option(
+            metavar="LENGTH",
+            help="How far: as 48h or 7d, or a number of readings (default: the longest period, "
+            "or a quarter of the readings).",
+        ),
+    ] = None,
+    every: Annotated[
+        str | None, Option(metavar="LENGTH", help="The step between forecasts, as 1h.")
+    ] = None,
+    until: Annotated[
+        float | None, Option(metavar="VALUE", help="Say when this value will be reached.")
+    ] = None,
+    to: Annotated[
+        list[str] | None, Option(metavar="SINK", help="A .jsonl or .csv path for the events.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Draw it, to a .png, .svg or .pdf path.")
+    ] = None,
+) -> None:
+    """Forecast each series of a recording or of a state file, also while a run holds that.
+
+    A terminal gets a table, and a pipe gets JSON Lines.
+    """
+    from streamkf.cli import forecast_table
+    from streamkf.cli.running import write_all
+    from streamkf.connectors.file_sink import CsvSink
+    from streamkf.connectors.history import History
+    from streamkf.connectors.pictures import PICTURE_POINTS, save_picture
+    from streamkf.stream import ArrivalEvent, ForecastEvent, InputError, open_sink
+    from streamkf.stream.forecasts import arrival, forecast_events, old_enough
+    from streamkf.stream.outputs import Outputs
+
+    span, step = length_of(ahead, "--ahead"), length_of(every, "--every")
+    if until is not None and not math.isfinite(until):
+        raise InputError("--until must be a finite number")
+    prints = not to and (until is not None or not output)
+    as_table = prints and sys.stdout.isatty()
+    history = History()
+    history.path = output
+    sinks = [open_sink(url) for url in to or (["-"] if prints and not as_table else [])]
+    for sink in sinks:
+        if isinstance(sink, CsvSink):
+            sink.hold_only(ForecastEvent if until is None else ArrivalEvent)
+    outputs = Outputs([*sinks, history] if output else sinks, source)
+
+    batches: list[list[Event]] = []
+    for known in old_enough(_learn(source, flags, history if output else None), source.report):
+        rows = _TABLE_ROWS if as_table and until is None else None if sinks else PICTURE_POINTS
+        if until is None:
+            batches.append([*forecast_events(known, span, step, rows)])
+        else:
+            batches.append([event := arrival(known, until, span)])
+            if output:
+                history.add(
+                    forecast_events(known, span or forecast_table.reach(known, event), None, rows)
+                )
+        if as_table:
+            print(*forecast_table.lines(known, batches[-1], source), sep="\n")
+    if not batches:
+        raise InputError(
+            "there is no series to forecast" + ": see --field" * bool(source.options.fields)
+        )
+    write_all(source, outputs, batches)
+    if output:
+        save_picture(history, output, source, recent_only=True)
+
+
+def _learn(source: Source, flags: FilterFlags, history: History | None) -> Iterable[Known]:
+    from streamkf.cli.models import prepare
+    from streamkf.cli.running import notes_on, run_to_end
+    from streamkf.stream import InputError, Pipeline
+    from streamkf.stream.snapshot import is_state_file, stored_series
+
+    if source.path and is_state_file(source.path):
+        if flags != FilterFlags():
+            raise InputError("a state file's filters are used as they are: leave out their flags")
+        wanted = source.options.fields
+        return (
+            known
+            for known in stored_series(source.path)
+            if not wanted or any(f"/{known.key}".endswith(f"/{name}") for name in wanted)
+        )
+    source, make_filter = prepare(source, flags)
+    sinks = [*notes_on(source, flags), *([history] if history else [])]
+    run_to_end(pipeline := Pipeline(source, make_filter, sinks, angles=flags.angles or ()))
+    return pipeline._table.known()

@@ -1,0 +1,51 @@
+"""What the filters have learned, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from streamkf.filters import AutoFilter
+from streamkf.filters.outlook import has_trend
+from streamkf.stream.durations import show_duration
+from streamkf.stream.report import printable
+from streamkf.stream.series import Known
+
+_TREND_UNITS = ((86_400, "a day"), (3600, "an hour"), (60, "a minute"), (1, "a second"))
+
+
+def describe_series(series: Iterable[Known], most: int, with_rho: bool) -> Iterator[str]:
+    """A line for each component of the first `most` series that have an `AutoFilter`."""
+    rows = [row for known in islice(series, most) for row in _rows(known)]
+    heading = ["learned", "noise", "trend", "periods", "ρ_1 to ρ_10"][: 4 + with_rho]
+    widths = [max(len(row[n]) for row in [heading, *rows]) for n in range(len(heading))]
+    for row in [heading, *rows] if rows else ():
+        yield "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def _rows(known: Known) -> Iterator[list[str]]:
+    subject = known.filter
+    if not isinstance(subject, AutoFilter):
+        return
+    _, usual, timed = subject._pace()
+    noises, slopes = np.atleast_1d(subject.noise_std), np.atleast_1d(subject.slope)
+    for j in range(subject._width):
+        learned, fields = subject._learned(j), known.series.fields
+        name = f"{known.key}: {fields[j] if fields else j}" if subject._width > 1 else known.key
+        periods = [show_duration(p) if timed else f"{p:.4g} readings" for p in learned["periods"]]
+        yield [
+            printable(name),
+            f"{noises[j]:.3g}",
+            _trend(slopes[j], usual * subject.count, timed) if has_trend(subject, j) else "none",
+            ", ".join(periods) or "none",
+            " ".join(f"{rho:5.2f}" for rho in learned["rho"][1:]),
+        ]
+
+
+def _trend(slope: float, span: float, timed: bool) -> str:
+    """In the longest unit that the series has lasted."""
+    units = _TREND_UNITS if timed else ((1, "a reading"),)
+    size, name = next((unit for unit in units if unit[0] <= span), units[-1])
+    return f"{slope * size:+.3g} {name}"

@@ -1,0 +1,110 @@
+"""An `AutoFilter`'s forecasts: the detector's own at first, then those of the trend and seasons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from streamkf._kernels.auto import AutoKernel
+from streamkf._kernels.inputs import Array, as_times
+from streamkf.filters.course import course_of
+from streamkf.filters.results import Track
+from streamkf.filters.seasonal_forecast import REACH, Past, prospect
+
+_NEAR = 16.0  # usual intervals for which the detector carries its own slope
+_FARTHEST = 1e4  # and for which its variances stay finite
+
+
+def after_steps(subject: AutoKernel, count: int) -> Track:
+    latest, usual, _ = subject._pace()
+    steps = np.arange(1.0, count + 1)
+    return _forecast(subject, steps, latest + usual * steps, np.full(count, np.nan))
+
+
+def at_times(subject: AutoKernel, times: Any) -> Track:
+    if not isinstance(times, Iterable) or isinstance(times, str):
+        raise TypeError(f"times must be a list of seconds or datetimes, not {times!r:.60}")
+    times = times if hasattr(times, "__len__") else list(times)
+    places, form, offsets = as_times(times, len(times))
+    latest, usual, timed = subject._pace()
+    assert places is not None
+    if form and not timed and subject.count > 1:
+        raise ValueError("this filter was given no times: pass indices, or use forecast(steps)")
+    if np.isnan(places).any():
+        raise ValueError("times must not be missing")
+    if (places < latest).any():
+        raise ValueError(f"times must not be before the last reading, which was at {latest!r}")
+    offsets = np.full(len(places), np.nan) if offsets is None else offsets
+    return _forecast(subject, (places - latest) / usual, places, offsets)
+
+
+def _forecast(subject: AutoKernel, steps: Array, places: Array, offsets: Array) -> Track:
+    count, width = len(steps), max(subject._width, 1)
+    mean, variance, expected, spread = results = np.full((4, count, width), np.nan)
+    for j in range(subject._width if count else 0):
+        results[:, :, j] = _component(subject, j, steps, places, subject._offsets(places, offsets))
+    missing = np.full((count, width), np.nan), np.zeros(count), np.zeros(count, bool)
+    cov = variance[:, :, None] * np.eye(width)
+    return Track(mean, cov, *missing, None, [], expected, np.sqrt(np.maximum(spread, variance)))
+
+
+def _component(subject: AutoKernel, j: int, steps: Array, places: Array, offsets: Array) -> Array:
+    """Rows: the signal's mean and variance, and the reading's."""
+    latest, usual, _ = subject._pace()
+    past = _past(subject, j)
+    near = max(REACH * past.bins * past.step / usual, 1) if past else _NEAR
+    far = steps > near
+    course = course_of(subject, j, past) if far.any() else None
+    rows = np.c_[steps.clip(max=_NEAR if course or past else _FARTHEST), places, offsets]
+    own = subject._look_ahead(j, rows).T
+    if past and len(past.values) >= past.bins:
+        share = min(usual / past.step, 1)  # of a bin, that a reading is
+        theirs = _seasonal(subject, j, past, places + offsets * past.local, own, share)
+        # The detector knows best within a bin, and then the smoothers do.
+        weight = (1 - (steps - 1) * share).clip(0, 1)
+        own = np.where(weight == 1, own, theirs + weight * (own - theirs))
+    if course:
+        movement, doubt = course.movement(latest + near * usual, places[far])
+        own[:, far] += movement, doubt, movement, doubt
+    return own
+
+
+def _seasonal(
+    subject: AutoKernel, j: int, past: Past, places: Array, own: Array, share: float
+) -> Array:
+    known = np.arange(1 - len(past.values), len(past.ahead))
+    longer = subject._longer_layers(j, past.last + past.step * known) / past.unit
+    means, variances = prospect(past, longer)
+    ahead, reach = ((places - past.last) / past.step).clip(0), REACH * past.bins
+    ahead = np.where(ahead > reach, reach + (ahead - reach) % (past.cycles * past.bins), ahead)
+    # The longer layers go on as they are, also those that do not repeat with the rest.
+    mean = np.interp(ahead, past.ahead, means - longer[-len(means) :])
+    mean = past.origin + past.unit * mean + subject._longer_layers(j, places)
+    # A bin's mean holds only a share of the noise of its readings.
+    noise = (own[3] - own[1]).clip(0)
+    signal = past.unit**2 * np.interp(ahead, past.ahead, variances) - share * noise
+    # Nor does it tell where in the bin an edge lies, which is in the detector's variance.
+    signal = np.maximum(signal, own[1] + share * (own[1].min() - own[1]))
+    return np.array([mean, signal, mean, signal + noise])
+
+
+def slope(subject: AutoKernel, j: int) -> float:
+    latest, usual, _ = subject._pace()
+    if not (course := course_of(subject, j, _past(subject, j))):
+        return float(subject._learned(j)["slope"] / usual)
+    return float(course.movement(latest - usual, np.array([latest]))[0][0] / usual)
+
+
+def has_trend(subject: AutoKernel, j: int) -> bool:
+    """Whether the slope is sure to go on, for a quarter as long as it has been seen."""
+    latest = subject._pace()[0]
+    if not (course := course_of(subject, j, _past(subject, j))):
+        return False
+    [movement], [variance] = course.movement(latest, np.array([latest + course.span / 4]))
+    return bool(movement**2 > variance)
+
+
+def _past(subject: AutoKernel, j: int) -> Past | None:
+    return Past(**fields) if (fields := subject._past(j)) else None
