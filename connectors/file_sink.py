@@ -55,6 +55,12 @@ CSV_COLUMNS = [
     "location",
     "expected",
     "expected_std",
+    "rate",
+    "severity",
+    "usual",
+    "message",
+    "since",
+    "since_index",
 ]
 _FIRST_COLUMNS = CSV_COLUMNS[: CSV_COLUMNS.index("location") + 1]  # those of 0.1.0
 
@@ -110,7 +116,7 @@ class _FileSink(Sink):
         for event in events:
             if not ahead or fingerprint(self._encode([event])) not in ahead:
                 unwritten.append(event)
-                if event.type != "stale":
+                if event.type != "stale" and getattr(event, "kind", "") != "silent":
                     ahead.clear()
         return unwritten
 

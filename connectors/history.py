@@ -10,7 +10,9 @@ from typing import Any
 
 from streamkf.filters import RadarTracker
 from streamkf.stream import (
+    AlertEvent,
     ArrivalEvent,
+    ClearEvent,
     EstimateEvent,
     Event,
     ForecastEvent,
@@ -18,6 +20,7 @@ from streamkf.stream import (
     PlotEvent,
     Sink,
 )
+from streamkf.stream.vigils import WHOLE_SOURCE
 
 MOST_PANELS = 8  # of one series
 _METRES_A_DEGREE = 111_195.0
@@ -28,8 +31,22 @@ _CLUTTER_KEPT = 20_000
 class Past:
     estimates: deque[EstimateEvent]
     jumps: deque[JumpEvent]
+    alerts: deque[tuple[AlertEvent, ClearEvent | None]]
     jump_count: int = 0
     status: str = ""
+
+    @classmethod
+    def keeping(cls, length: int | None) -> Past:
+        return cls(deque(maxlen=length), deque(maxlen=length), deque(maxlen=length))
+
+    def note_alert(self, event: AlertEvent | ClearEvent) -> None:
+        if isinstance(event, AlertEvent):
+            self.alerts.append((event, None))
+            return
+        for n, (alert, clear) in enumerate(self.alerts):
+            if not clear and (alert.kind, alert.time) == (event.kind, event.since):
+                self.alerts[n] = alert, event
+                return
 
 
 class History(Sink):
@@ -56,9 +73,7 @@ class History(Sink):
             past = series.get(event.key)
             if isinstance(event, EstimateEvent):
                 if past is None:
-                    past = series[event.key] = Past(
-                        deque(maxlen=self._length), deque(maxlen=self._length)
-                    )
+                    past = series[event.key] = Past.keeping(self._length)
                     if self._most and len(series) > self._most:
                         series.popitem(last=False)
                 series.move_to_end(event.key)
@@ -70,6 +85,9 @@ class History(Sink):
                 self.forecasts.setdefault(event.key, []).append(event)
             elif isinstance(event, ArrivalEvent):
                 self.arrivals[event.key] = event
+            elif isinstance(event, AlertEvent | ClearEvent):
+                for one in series.values() if event.key == WHOLE_SOURCE else filter(None, [past]):
+                    one.note_alert(event)
             elif past and isinstance(event, JumpEvent):
                 past.jumps.append(event)
                 past.jump_count += 1
@@ -121,12 +139,23 @@ class History(Sink):
             for jump in list(past.jumps)
             if 0 <= jump.index - first < len(x)
         ]
+
+        def placed(event: Event | None) -> Any:
+            if event is None:
+                return x[-1]
+            return event.time if timed and event.time is not None else event.index
+
+        alerts = [
+            {"x": placed(alert), "end": placed(clear), "kind": alert.kind}
+            for alert, clear in list(past.alerts)
+        ]
         return {
             "x": x,
             "dated": timed and times[0] > 1e8,
             "timed": timed,
             "panels": panels[:MOST_PANELS],
             "jumps": jumps,
+            "alerts": alerts,
         }
 
     def track(self, past: Past, length: int | None = None) -> dict[str, Any] | None:

@@ -26,6 +26,7 @@ _COUNTERS = {
     "redelivered": "Messages that the broker sent twice",
     "dropped": "Messages that a flood left no room for, and events that a broker refused",
     "jumps": "Jump events",
+    "alerts": "Alerts raised",
     "stale": "Stale events",
 }
 
@@ -41,6 +42,7 @@ class _ReportCollector(Collector):
             yield CounterMetricFamily(f"streamkf_{name}", meaning, getattr(self._report, name))
         # A gauge: a field's first number turns its earlier blanks into missing readings.
         yield GaugeMetricFamily("streamkf_ignored", "Fields passed over", self._report.ignored)
+        yield GaugeMetricFamily("streamkf_open_alerts", "Not yet cleared", self._report.open_alerts)
         yield GaugeMetricFamily("streamkf_series", "Series seen", self._report.series)
         yield GaugeMetricFamily(
             "streamkf_lag_seconds", "Age of the latest reading when it was delivered", self.lag
@@ -69,7 +71,7 @@ class MetricsSink(Sink):
 
     async def write(self, events: Sequence[Event]) -> None:
         now = self._collector.last_delivery = time.time()
-        if self._report.latest_time is not None and events[-1].type != "stale":
+        if self._report.latest_time is not None and any(e.type == "estimate" for e in events):
             self._collector.lag = now - self._report.latest_time
 
     async def close(self) -> None:

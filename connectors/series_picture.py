@@ -1,4 +1,4 @@
-"""Draws series: readings, estimates, the expected band, jumps and forecasts."""
+"""Draws series: readings, estimates, the expected band, jumps, alerts and forecasts."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from streamkf.stream.forecasts import INTERVAL
 from streamkf.stream.report import printable
 
 _RECENT = 3  # lengths of a forecast that are shown before it
+_MOST_NAMED = 30  # alerts
 _GAP = 20  # usual intervals, across which nothing is drawn
 
 
@@ -37,7 +38,7 @@ def draw_series(
         for axes in figure.axes
         for mark, name in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(entries.values(), entries, loc="outside lower center", ncols=7, frameon=False)
+    figure.legend(entries.values(), entries, loc="outside lower center", ncols=8, frameon=False)
     return figure
 
 
@@ -53,6 +54,7 @@ def _chart(history: History, key: str) -> dict[str, Any]:
         "dated": (first.time or 0) > 1e8,
         "panels": panels,
         "jumps": [],
+        "alerts": [],
     }
 
 
@@ -77,6 +79,7 @@ class _Panel:
             if jump["x"] >= start:
                 place = self._placed([jump["x"]])[0]
                 axes.axvline(place, color="crimson", linewidth=0.9, zorder=1, label="jump")
+        self._draw_alerts([alert for alert in chart["alerts"] if alert["x"] >= start])
         if arrival := history.arrivals.get(key):
             axes.axhline(arrival.value, color="black", linewidth=0.8, linestyle="--")
         if self._dated:
@@ -84,6 +87,16 @@ class _Panel:
             axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(tz=self._zone))
             axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=self._zone))
         axes.set_title(printable(key), loc="left", parse_math=False)
+
+    def _draw_alerts(self, alerts: list[dict[str, Any]]) -> None:
+        axes = self._axes
+        for n, alert in enumerate(alerts):
+            start, end = self._placed([alert["x"], max(alert["x"], alert["end"])])
+            axes.axvspan(start, end, color="orange", alpha=0.35, zorder=0.5, label="alert")
+            if len(alerts) <= _MOST_NAMED:
+                place = start, 1 - 0.07 * (n % 3)
+                where = axes.get_xaxis_transform()
+                axes.annotate(alert["kind"], place, xycoords=where, va="top", fontsize="small")
 
     def _draw_past(self, x: Any, columns: dict[str, Any]) -> None:
         """The bands come last, since one that is wide at the start must not set the scale."""

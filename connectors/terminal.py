@@ -1,4 +1,4 @@
-"""For people: a live view of the series with jumps listed above it, and a progress bar."""
+"""For people: a live view of the series, under their alerts and jumps, and a progress bar."""
 
 from __future__ import annotations
 
@@ -15,7 +15,17 @@ from rich.table import Table
 from rich.text import Text
 
 from streamkf.filters import RadarTracker
-from streamkf.stream import EstimateEvent, Event, JumpEvent, LostEvent, Sink, Source, StaleEvent
+from streamkf.stream import (
+    AlertEvent,
+    ClearEvent,
+    EstimateEvent,
+    Event,
+    JumpEvent,
+    LostEvent,
+    Sink,
+    Source,
+    StaleEvent,
+)
 from streamkf.stream.report import printable
 from streamkf.stream.timeline import show_time
 
@@ -82,12 +92,20 @@ class TerminalSink(_LiveSink):
     def __init__(self, url: str = "terminal:") -> None:
         super().__init__(Console(highlight=False), transient=False)
         self._rows: dict[str, _Row] = {}
+        self._open: dict[str, list[str]] = {}  # the kinds of each series' open alerts
 
     async def write(self, events: Sequence[Event]) -> None:
         for event in events:
             row = self._rows.get(event.key)
             if isinstance(event, LostEvent):
                 self._rows.pop(event.key, None)
+            elif isinstance(event, AlertEvent | ClearEvent):
+                self._live.console.print(describe_alert(event), soft_wrap=True)
+                kinds = self._open.setdefault(event.key, [])
+                if isinstance(event, AlertEvent):
+                    kinds.append(event.kind)
+                elif event.kind in kinds:
+                    kinds.remove(event.kind)
             elif isinstance(event, JumpEvent | StaleEvent):
                 self._live.console.print(
                     describe(event, bool(row and row.latest.position_cov)), soft_wrap=True
@@ -108,6 +126,8 @@ class TerminalSink(_LiveSink):
         for heading in ("readings", "last", "estimate", "jumps"):
             table.add_column(heading, justify="right", no_wrap=True)
         table.add_column("recent", no_wrap=True, overflow="crop")
+        if alerted := any(self._open.get(key) for key in self._rows):
+            table.add_column("alert", no_wrap=True)
         shown = list(self._rows.items())[: max(self._live.console.height - 5, 3)]
         for key, row in shown:
             event = row.latest
@@ -120,6 +140,7 @@ class TerminalSink(_LiveSink):
                 Text(_estimate(event.mean, event.std), "bold"),
                 str(row.jumps),
                 Text(self._spark(row.means), "cyan"),
+                *[Text(", ".join(self._open.get(key, ())), "bold red")] * alerted,
             )
         hidden = self._source.report.series - len(shown)
         more = [Text(f"and {hidden:,} more series", "dim")] if hidden > 0 else []
@@ -147,15 +168,28 @@ def _estimate(mean: Any, std: Any) -> str:
     return f"{mean:.{decimals}f} ± {std:.{decimals}f}"
 
 
+def _place(event: Event) -> str:
+    place = f"reading {event.index:,}"
+    if event.time is not None:
+        place += f", {show_time(event.time)}" if event.time > 1e8 else f", time {event.time:g}"
+    return place
+
+
+def describe_alert(event: AlertEvent | ClearEvent) -> Text:
+    key = printable(event.key)
+    if isinstance(event, ClearEvent):
+        return Text.assemble(("clear ", "green"), f"{key} ({event.kind}): over at {_place(event)}")
+    label = "ALERT ", "bold red" if event.severity == "critical" else "bold yellow"
+    return Text.assemble(label, f"{key} ({event.kind}): {printable(event.message)}")
+
+
 def describe(event: JumpEvent | StaleEvent, tracked: bool) -> Text:
     key = printable(event.key)
     if isinstance(event, StaleEvent):
         return Text.assemble(
             ("stale ", "bold red"), f"{key}: silent for {event.silent_seconds:.0f} s"
         )
-    place = f"reading {event.index:,}"
-    if event.time is not None:
-        place += f", {show_time(event.time)}" if event.time > 1e8 else f", time {event.time:g}"
+    place = _place(event)
     if tracked:
         before, after = (RadarTracker.regime_names[int(n)] for n in (event.before, event.after))
         return Text.assemble(("jump ", "bold magenta"), f"{key}: {before} -> {after} at {place}")

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import narwhals as nw
 import numpy as np
 
-from streamkf.filters import AutoFilter, Fleet
+from streamkf.filters import Fleet, Monitor, Track
 from streamkf.filters.pool import MakeFilter
 
 __all__ = ["filter_frame"]
@@ -34,9 +34,24 @@ def _seconds(column: Any) -> Any:
     return column.dt.timestamp("us").cast(nw.Float64).to_numpy() / 1e6
 
 
+def _alert_columns(track: Track, rows: Any) -> dict[str, Any]:
+    """The track's row n is the frame's `rows[n]`."""
+    texts: dict[str, list[str | None]] = {
+        name: [None] * len(rows) for name in ("alert", "message", "clear")
+    }
+    for n, raised, cleared in track._news:
+        texts["alert"][rows[n]] = raised.kind if raised else None
+        texts["message"][rows[n]] = raised.message if raised else None
+        texts["clear"][rows[n]] = cleared.kind if cleared else None
+    columns: dict[str, Any] = {name: (column, nw.String) for name, column in texts.items()}
+    if track.rate is not None and not np.isnan(track.rate).all():
+        columns["rate"] = track.rate[rows.argsort(), 0], nw.Float64
+    return columns
+
+
 def filter_frame(
     frame: Frame,
-    make_filter: MakeFilter = AutoFilter,
+    make_filter: MakeFilter = Monitor,
     *,
     time: str | None = None,
     key: str | Sequence[str] | None = None,
@@ -45,7 +60,10 @@ def filter_frame(
     """The same kind of frame, with the same rows, and more columns for each field.
 
     They are FIELD_mean, FIELD_std, FIELD_outlier and FIELD_jump, which has the kind of change in
-    the row where it began. Each key's rows are filtered in order of `time`, if that is given.
+    the row where it began. A `Monitor` adds FIELD_alert and FIELD_message in the row that raised an
+    alert, FIELD_clear in the row that ended one, and FIELD_rate if any series is a counter.
+
+    Each key's rows are filtered in order of `time`, if that is given.
     `fields` defaults to every numeric column. A vector state gives FIELD_mean_0 and so on.
     """
     table: Any = nw.from_native(frame)
@@ -77,9 +95,8 @@ def filter_frame(
         series = [name for name, group in prefixes.items() for _ in group]
         values = table[field].cast(nw.Float64).to_numpy()[rows]
         values = np.where(np.isfinite(values), values, np.nan)
-        track = Fleet(make_filter).update_many(
-            series, values, None if times is None else times[rows]
-        )
+        fleet = Fleet(make_filter)
+        track = fleet.update_many(series, values, None if times is None else times[rows])
         for name, array in {"mean": track.mean, "std": track.std}.items():
             for part, column in enumerate(array[undo].T):
                 columns[f"{field}_{name}" + f"_{part}" * (array.shape[1] > 1)] = column, nw.Float64
@@ -88,6 +105,8 @@ def filter_frame(
             kinds[prefixes[str(jump.key)][jump.index]] = jump.kind
         columns[f"{field}_outlier"] = track.outlier[undo], nw.Boolean  # type: ignore[assignment]
         columns[f"{field}_jump"] = kinds, nw.String  # type: ignore[assignment]
+        if series and isinstance(fleet[series[0]], Monitor):
+            columns |= {f"{field}_{name}": x for name, x in _alert_columns(track, rows).items()}
     backend = nw.get_native_namespace(table)
     table = table.with_columns(
         nw.new_series(name, *spec, backend=backend) for name, spec in columns.items()

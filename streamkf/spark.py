@@ -8,15 +8,16 @@ from typing import Any
 
 import msgspec
 
-from streamkf.filters import AutoFilter
+from streamkf.filters import Monitor
 from streamkf.filters.pool import MakeFilter
 from streamkf.stream import Event, Reading, Report
 from streamkf.stream.errors import import_extra
 from streamkf.stream.series import Limits, Series, SeriesTable
+from streamkf.stream.vigils import Clock, Vigil
 
 __all__ = ["filter_stream"]
 
-_STATE_VERSION = 2  # version 1 lacks only fields that have defaults
+_STATE_VERSION = 3  # earlier ones lack only fields that have defaults
 
 
 class _Bucket(msgspec.Struct):
@@ -25,6 +26,7 @@ class _Bucket(msgspec.Struct):
     version: int
     fleet: bytes
     series: dict[str, Series]
+    vigils: dict[str, Vigil] = {}
 
 
 def _usable(readings: list[Reading], table: SeriesTable) -> Iterator[Reading]:
@@ -43,16 +45,20 @@ def _usable(readings: list[Reading], table: SeriesTable) -> Iterator[Reading]:
 def _filter_bucket(
     readings: list[Reading], state: bytes | None, make_filter: MakeFilter
 ) -> tuple[list[Event], bytes]:
-    table = SeriesTable(make_filter, Report(), Limits())
+    # Which series share a bucket is chance, and must not decide who looks silent.
+    table = SeriesTable(make_filter, Report(), Limits(), shared_clock=False)
     if state is not None:
         bucket = msgspec.msgpack.decode(state, type=_Bucket)
         if bucket.version > _STATE_VERSION:
             raise ValueError("this checkpoint is from a newer streamkf: upgrade streamkf")
         table.restore(bucket.fleet, bucket.series)
+        table.vigils.restore(Clock(), bucket.vigils.items())
     events: list[Event] = []
     table.process(list(_usable(readings, table)), events)
     table.settle(table.holding, events)  # this bucket may never be called again
-    return events, msgspec.msgpack.encode(_Bucket(_STATE_VERSION, *table.dump()))
+    return events, msgspec.msgpack.encode(
+        _Bucket(_STATE_VERSION, *table.dump(), table.vigils.series)
+    )
 
 
 def _as_number(column: Any, kind: str) -> Any:
@@ -72,7 +78,7 @@ def _as_seconds(sql: Any, column: Any, kind: str) -> Any:
 
 def filter_stream(
     frame: Any,
-    make_filter: MakeFilter = AutoFilter,
+    make_filter: MakeFilter = Monitor,
     *,
     key: str = "key",
     value: str = "value",

@@ -1,4 +1,4 @@
-"""The MQTT sink: PREFIX/estimate/KEY, PREFIX/jump/KEY, PREFIX/stale/KEY and PREFIX/status."""
+"""The MQTT sink: each event to PREFIX/TYPE/KEY, such as PREFIX/alert/KEY, and PREFIX/status."""
 
 from __future__ import annotations
 

@@ -29,7 +29,7 @@ _SESSION_SECONDS = 120  # without a state file: enough to ride out a broken link
 _STORED_SESSION_SECONDS = 30 * 86_400
 # Events and discovery messages are known by their form, whichever process or prefix they are from.
 _OWN_OUTPUT = re.compile(
-    rb'\{"type":"(?:estimate|jump|stale|plot|lost)","key":|\{"unique_id":"streamkf_'
+    rb'\{"type":"(?:estimate|jump|alert|clear|stale|plot|lost)","key":|\{"unique_id":"streamkf_'
 )
 
 

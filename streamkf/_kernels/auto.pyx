@@ -29,18 +29,13 @@ cdef double LONG_GAP = 64  # usual intervals, after which a time needs the next 
 
 
 cdef class AutoKernel(FilterKernel):
-    cdef double sensitivity, min_jump
-    cdef Plan plan
-    cdef State parts
-    cdef const double[:, ::1] zone  # when the offset from UTC changes, and to what
-
     def _configure(self, double sensitivity, double min_jump, periods, zone):
         """`sensitivity` multiplies the prior odds of every change. No `periods` is None."""
         self.sensitivity, self.min_jump, self.zone = sensitivity, min_jump, zone
         self.plan.finds, self.plan.count = periods is None, len(periods or ())
         for k, period in enumerate(periods or ()):
             self.plan.periods[k] = period
-        self.dim_x = self.dim_y = 0
+        self.dim_x, self.dim_y, self.extras = 0, 0, 2
 
     def __dealloc__(self):
         self.free_seasons()
@@ -57,7 +52,7 @@ cdef class AutoKernel(FilterKernel):
         if width > LARGEST_WIDTH:
             raise ValueError(f"y has {width} components; the limit is {LARGEST_WIDTH}")
         size = sizeof(Shared) + width * (sizeof(Role) + sizeof(Component))
-        self.allocate(width, width, 0, size // sizeof(double), 2 * width)
+        self.allocate(width, width, 0, size // sizeof(double), (self.extras + 1) * width)
         self.free_seasons()
         parts.seasons = <Season**> PyMem_RawCalloc(width, sizeof(Season*))
         if parts.seasons == NULL:
@@ -73,7 +68,7 @@ cdef class AutoKernel(FilterKernel):
         for j in range(width):
             channel.clear_channel(&parts.components[j].channel)
 
-    cdef inline Status* status(self, int j) noexcept nogil:
+    cdef Status* status(self, int j) noexcept nogil:
         return &self.parts.components[j].channel.status
 
     cdef double offset_at(self, double t, double own) noexcept nogil:
@@ -200,6 +195,10 @@ cdef class AutoKernel(FilterKernel):
                 if own.profile.layers.active[k]
             ],
         }
+
+    def _counter(self, int j):
+        """The fields of its `Counter`, if what is filtered is a rate."""
+        return None
 
     def _taken(self):
         """What the seasons took off each component of the last reading."""

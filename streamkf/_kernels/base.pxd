@@ -4,7 +4,11 @@ from streamkf._kernels.step cimport Rows
 
 cdef enum:
     SCALAR_NUMBERS = 3  # those of a scalar estimate
-    INLINE_NUMBERS = 5  # with what was expected
+    INLINE_NUMBERS = 6  # with its extras
+
+cdef inline bint is_tame(double y) noexcept nogil:
+    """Whether it is there, and so small that its square will not overflow."""
+    return -1e100 < y < 1e100
 
 cdef enum Kind:
     NO_CHANGE, LEVEL_CHANGE, SLOPE_CHANGE, VARIANCE_CHANGE, DRIFT_CHANGE, REGIME_CHANGE
@@ -29,15 +33,15 @@ cdef double* address(array) except NULL
 
 cdef class Estimate:
     cdef int dim_x, dim_y, regime_count
-    cdef bint expects  # whether `numbers` ends with what was expected, and its deviation
+    cdef int extras  # vectors at the end of `numbers`: what was expected, its deviation, the rate
     cdef double* numbers
     cdef double inline_numbers[INLINE_NUMBERS]
     cdef readonly double loglik
     cdef readonly bint outlier
-    cdef readonly object jump
+    cdef readonly object jump, alert, cleared
 
     cdef _view(self, Py_ssize_t start, int dimensions, Py_ssize_t length)
-    cdef _expectation(self, int part)
+    cdef _extra(self, int part)
 
 
 cdef class FilterKernel:
@@ -60,7 +64,9 @@ cdef class FilterKernel:
     cdef double loglik
     cdef bint outlier
     cdef Change change
-    cdef double* expected  # NULL, or each component's prediction and then each one's deviation
+    cdef double* expected  # the first of `extras` vectors, as in an `Estimate`
+    cdef int extras
+    cdef bint has_news  # for `_take_news`
 
     cdef double utc_offset  # in seconds, of the time that `step` is given; NaN if it had no zone
 
@@ -81,6 +87,7 @@ cdef class FilterKernel:
     cdef bint _read_plain(self, y) noexcept
     cdef _read(self, y)
     cdef _take_jump(self, double t)
+    cdef tuple _take_news(self)
     cdef Estimate _estimate(self)
     cdef Estimate estimate_with(self, const double* innovation, int width, double loglik)
     cdef int _refuse_if_busy(self) except -1

@@ -6,7 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check, PyFloat_CheckExact
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from cpython.sequence cimport PySequence_Fast_GET_ITEM, PySequence_Fast_GET_SIZE
-from libc.math cimport NAN, fabs, isfinite, isinf, sqrt
+from libc.math cimport NAN, fabs, isfinite, isinf, isnan, sqrt
 from libc.string cimport memcpy
 
 from streamkf._kernels.step cimport outlier_deviations
@@ -17,7 +17,6 @@ from streamkf._kernels.inputs import as_reading, as_readings, as_time, as_times,
 
 cnp.import_array()
 
-cdef double HUGE_READING = 1e100
 cdef Py_ssize_t STEPS_BETWEEN_SIGNAL_CHECKS = 16384
 KIND_NAMES = (None, "level", "slope", "variance", "drift", "regime")
 
@@ -81,9 +80,9 @@ cdef class Estimate:
             return None
         return self._view(self.dim_x * (self.dim_x + 1) + self.dim_y, 1, self.regime_count)
 
-    cdef _expectation(self, int part):
+    cdef _extra(self, int part):
         cdef Py_ssize_t start = self.dim_x * (self.dim_x + 1) + self.dim_y + self.regime_count
-        if not self.expects:
+        if part >= self.extras:
             return None
         if self.dim_y == 1:
             return self.numbers[start + part]
@@ -92,29 +91,42 @@ cdef class Estimate:
     @property
     def expected(self):
         """What an `AutoFilter` predicted for this reading before it came. None from the others."""
-        return self._expectation(0)
+        return self._extra(0)
 
     @property
     def expected_std(self):
         """The standard deviation of the reading about `expected`."""
-        return self._expectation(1)
+        return self._extra(1)
+
+    @property
+    def rate(self):
+        """From a `Monitor`, a counter's rise in a second, or in a reading if there are no times.
+
+        It is None for anything else, and NaN for a vector's other components.
+        """
+        if self.extras > 2 and self.dim_y == 1 and isnan(self.numbers[INLINE_NUMBERS - 1]):
+            return None
+        return self._extra(2)
 
     def __repr__(self):
+        news = [(name, getattr(self, name)) for name in ("alert", "cleared")]
         return (
             f"Estimate(mean={self.mean!r}, std={self.std!r}, loglik={self.loglik!r}, "
-            f"outlier={self.outlier}, regimes={self.regimes!r}, jump={self.jump!r})"
+            f"outlier={self.outlier}, regimes={self.regimes!r}, jump={self.jump!r}"
+            + "".join([f", {name}={alert!r}" for name, alert in news if alert]) + ")"
         )
 
     def __reduce__(self):
         size = self.dim_x * (self.dim_x + 1) + self.dim_y + self.regime_count
         return _rebuild_estimate, (
-            self.dim_x, self.dim_y, self._view(0, 1, size + 2 * self.dim_y * self.expects).tolist(),
-            self.loglik, self.outlier, self.jump, self.expects,
+            self.dim_x, self.dim_y, self._view(0, 1, size + self.dim_y * self.extras).tolist(),
+            self.loglik, self.outlier, self.jump, self.extras, self.alert, self.cleared,
         )
 
 
 cdef inline Estimate new_estimate(
-    int dim_x, int dim_y, int regime_count, const double* numbers, const double* expected
+    int dim_x, int dim_y, int regime_count, const double* numbers, const double* expected,
+    int extras,
 ):
     cdef Estimate estimate = Estimate.__new__(Estimate)
     cdef Py_ssize_t i, size = dim_x * (dim_x + 1) + dim_y + regime_count
@@ -124,26 +136,30 @@ cdef inline Estimate new_estimate(
         for i in range(SCALAR_NUMBERS):
             estimate.inline_numbers[i] = numbers[i]
     else:
-        estimate.numbers = <double*> PyMem_Malloc((size + 2 * dim_y) * sizeof(double))
+        estimate.numbers = <double*> PyMem_Malloc((size + extras * dim_y) * sizeof(double))
         if estimate.numbers == NULL:
             raise MemoryError
         memcpy(estimate.numbers, numbers, size * sizeof(double))
-    if expected:
-        estimate.expects = True
-        memcpy(estimate.numbers + size, expected, 2 * dim_y * sizeof(double))
+    estimate.extras = extras
+    for i in range(extras * dim_y):
+        estimate.numbers[size + i] = expected[i]
     return estimate
 
 
-def _rebuild_estimate(int dim_x, int dim_y, numbers, loglik, outlier, jump, bint expects=False):
+def _rebuild_estimate(
+    int dim_x, int dim_y, numbers, loglik, outlier, jump, int extras=0, alert=None, cleared=None
+):
+    extras += extras == 1  # an older pickle has True for 2
     cdef const double[::1] flat = np.array(numbers, dtype=float)
-    cdef Py_ssize_t size = len(flat) - 2 * dim_y * expects
+    cdef Py_ssize_t size = len(flat) - dim_y * extras
     cdef int regime_count = size - dim_x * (dim_x + 1) - dim_y
-    if min(dim_x, dim_y) < 1 or regime_count < 0:
+    if min(dim_x, dim_y) < 1 or regime_count < 0 or not 0 <= extras <= 3:
         raise ValueError("these numbers do not make an Estimate")
     cdef Estimate estimate = new_estimate(
-        dim_x, dim_y, regime_count, &flat[0], &flat[size] if expects else NULL
+        dim_x, dim_y, regime_count, &flat[0], &flat[0] + size, extras
     )
     estimate.loglik, estimate.outlier, estimate.jump = loglik, outlier, jump
+    estimate.alert, estimate.cleared = alert, cleared
     return estimate
 
 
@@ -225,7 +241,7 @@ cdef class FilterKernel:
         """The reading, with NaN for any component so large that its square would overflow."""
         cdef int j
         for j in range(self.dim_y):
-            self.reading[j] = y[j] if fabs(y[j]) < HUGE_READING else NAN
+            self.reading[j] = y[j] if is_tame(y[j]) else NAN
         return self.reading
 
     cdef void flag_outlier(self) noexcept nogil:
@@ -296,10 +312,14 @@ cdef class FilterKernel:
             self.progress.time_form,
         )
 
+    cdef tuple _take_news(self):
+        """The alert that the last step raised, and the one that it ended. Either may be None."""
+        return None, None
+
     cdef inline Estimate _estimate(self):
         cdef Estimate estimate = new_estimate(
             self.dim_x, self.dim_y, 0 if self.hides_regimes else self.regime_count, self.mean,
-            self.expected,
+            self.expected, self.extras,
         )
         estimate.loglik, estimate.outlier = self.loglik, self.outlier
         return estimate
@@ -311,7 +331,7 @@ cdef class FilterKernel:
         cdef double* numbers = address(buffer)
         memcpy(numbers, self.mean, start * sizeof(double))
         memcpy(numbers + start, innovation, width * sizeof(double))
-        cdef Estimate estimate = new_estimate(self.dim_x, width, 0, numbers, NULL)
+        cdef Estimate estimate = new_estimate(self.dim_x, width, 0, numbers, NULL, 0)
         estimate.loglik = loglik
         for j in range(width):
             estimate.outlier |= fabs(innovation[j]) > outlier_deviations()
@@ -338,7 +358,7 @@ cdef class FilterKernel:
             if y is None and self.dim_y == 0:
                 # It says nothing of the width, which the first real reading will set.
                 self.progress.count += 1
-                return _rebuild_estimate(1, 1, [NAN] * 5, 0.0, False, None, True)
+                return _rebuild_estimate(1, 1, [NAN] * 5, 0.0, False, None, 2)
             self._read(y)
         self.utc_offset = offset
         self.step(self.reading, seconds)
@@ -347,6 +367,8 @@ cdef class FilterKernel:
         cdef Estimate estimate = self._estimate()
         if self.change.kind != NO_CHANGE:
             estimate.jump = self._take_jump(seconds)
+        if self.has_news:
+            estimate.alert, estimate.cleared = self._take_news()
         return estimate
 
     def _run(self, ys, ts):
@@ -362,11 +384,11 @@ cdef class FilterKernel:
         loglik, outlier = np.zeros(count), np.zeros(count, bool)
         regimes, jumps, shown = np.empty((count, k)), [], k and not self.hides_regimes
         changes = np.empty(count, np.intp)  # the rows at which the covariance was written
-        expects = self.expected != NULL or self.dim_y == 0
-        expected = np.empty((count * expects, 2, d))
+        cdef int extras = self.extras
+        expected, news = np.empty((count, extras, d)), []
         fields = (
             mean, cov, innovation, loglik, outlier, regimes if shown else None, jumps,
-            *(expected.swapaxes(0, 1) if expects else ()),
+            *expected.swapaxes(0, 1), *[None] * (3 - extras), news,
         )
         if self.dim_y == 0:
             mean[:] = cov[:] = innovation[:] = expected[:] = NAN
@@ -400,11 +422,14 @@ cdef class FilterKernel:
                         copy_row(covs, written, self.cov, m * m)
                         copy_row(innovations, i, self.innovation, d)
                         copy_row(probabilities, i, self.regimes, k)
-                        copy_row(expectations, i, self.expected, 2 * d if self.expected else 0)
+                        copy_row(expectations, i, self.expected, extras * d)
                         logliks[i], outliers[i], changed_at[written] = self.loglik, self.outlier, i
                         if self.change.kind != NO_CHANGE:
                             with gil:
                                 jumps.append(self._take_jump(t[i] if t else NAN))
+                        if self.has_news:
+                            with gil:
+                                news.append((i, *self._take_news()))
                         i, written = i + 1, written + 1
                         # Not the last reading: that one's report must be left in the state.
                         coasted = self.coast(

@@ -49,5 +49,6 @@ cdef Report repeat_report(const Component* component, double y) noexcept nogil
 cdef Report look_ahead(
     const Component* component, Season* season, const Occasion* then
 ) noexcept nogil
+cdef void forget(Component* component, Season** season, int64_t index) noexcept nogil
 cdef void follow_plan(Component* component, Season** season, const Plan* plan) noexcept nogil
 cdef int reserve(Season** season) except -1 nogil

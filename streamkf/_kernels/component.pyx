@@ -2,9 +2,11 @@
 
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from libc.math cimport INFINITY, M_PI, NAN, fabs, isnan, log, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from streamkf._kernels.base cimport DRIFT_CHANGE, LEVEL_CHANGE, NO_CHANGE, VARIANCE_CHANGE, Change
+from streamkf._kernels.base cimport (
+    DRIFT_CHANGE, LEVEL_CHANGE, NO_CHANGE, VARIANCE_CHANGE, Change, is_tame,
+)
 from streamkf._kernels.detector cimport channel
 from streamkf._kernels.detector.bank cimport Expectation, Summary
 from streamkf._kernels.detector.channel cimport Status
@@ -16,7 +18,6 @@ from streamkf._kernels.seasons.fitting cimport Terms
 from streamkf._kernels.seasons.profile cimport Layers, first_active
 from streamkf._kernels.seasons.season cimport Normal, Standing
 
-cdef double HUGE_READING = 1e100
 cdef double FITS_A_SIDE = 3  # deviations within which a reading near an edge is on one side of it
 cdef double SLIGHT_EDGE = 2, PLAIN_EDGE = 5  # deviations
 cdef double WILD = 100  # deviations
@@ -163,7 +164,7 @@ cdef int take_reading(
             place_in_season(component, season_of(component, own), now)
     # The usual interval is not known at first.
     if (plan.finds or plan.count) and now.in_order and sample.index >= WINDOW:
-        if fabs(sample.y) < HUGE_READING and not is_unopposed(component, own, report.result, plan):
+        if is_tame(sample.y) and not is_unopposed(component, own, report.result, plan):
             learn(component, own, sample, normal, report.expected, now, plan)
     return 0
 
@@ -261,6 +262,14 @@ cdef void end_season(Component* component, Season** own, int64_t index) noexcept
         component.joint.offset = component.joint.taken
         restart(component, component.channel.status.summary.signal, index)
     release(component, own)
+
+
+cdef void forget(Component* component, Season** own, int64_t index) noexcept nogil:
+    """Begin again, with the reading of this index."""
+    release(component, own)
+    memset(component, 0, <char*> &component.channel - <char*> component)
+    channel.clear_channel(&component.channel)
+    component.channel.status.quiet_before += index
 
 
 cdef void follow_plan(Component* component, Season** own, const Plan* plan) noexcept nogil:

@@ -131,8 +131,9 @@ cdef class PackedSeries:
         end = m * (m + 1)
         reports = np.empty((count, end + d + k))
         logliks, outliers = np.empty(count), np.empty(count, bool)
-        expected = np.empty((count if kernel.expected else 0, 2, d))
-        work = slots, ys, times, reports, logliks, outliers, expected
+        expected = np.empty((count, kernel.extras, d))
+        news = []
+        work = slots, ys, times, reports, logliks, outliers, expected, news
         kernel.busy = True
         try:
             if threads == 1:
@@ -152,12 +153,12 @@ cdef class PackedSeries:
         return (
             reports[:, :m], reports[:, m:end].reshape(count, m, m), reports[:, end : end + d],
             logliks, outliers, reports[:, end + d :] if k else None, [],
-            *(expected.swapaxes(0, 1) if kernel.expected else ()),
+            *expected.swapaxes(0, 1), *[None] * (3 - kernel.extras), sorted(news),
         ), jumps
 
     def run_share(
         self, FilterKernel kernel not None, int part, int parts, const Py_ssize_t[::1] slots,
-        const double[:, ::1] ys, times, reports, logliks, outliers, expected,
+        const double[:, ::1] ys, times, reports, logliks, outliers, expected, list news,
     ):
         cdef Py_ssize_t i, j, lent = -1, width = reports.shape[1]
         cdef double* report = address(reports)
@@ -185,12 +186,15 @@ cdef class PackedSeries:
                             report[3 * i + j] = kernel.mean[j]
                     else:
                         memcpy(report + i * width, kernel.mean, width * sizeof(double))
-                    for j in range(2 * kernel.dim_y if kernel.expected else 0):
-                        expectation[2 * kernel.dim_y * i + j] = kernel.expected[j]
+                    for j in range(kernel.extras * kernel.dim_y):
+                        expectation[kernel.extras * kernel.dim_y * i + j] = kernel.expected[j]
                     loglik[i], outlier[i] = kernel.loglik, kernel.outlier
                     if kernel.change.kind != NO_CHANGE:
                         with gil:
                             jumps.append((i, kernel._take_jump(t[i] if t else NAN)))
+                    if kernel.has_news:
+                        with gil:
+                            news.append((i, *kernel._take_news()))
         finally:
             self.switch(kernel, &lent, -1)
         return jumps

@@ -14,6 +14,7 @@ DEMOS = {
     "sensor": "a simulated sensor, filtered live, and its jumps",
     "radar": "targets in clutter, tracked live in the browser",
     "changes": "each kind of change, found with no settings",
+    "alerts": "faults in a building, found with no settings and put into words",
     "seasons": "a day and a week, learned with no settings, and forecasts",
     "mqtt": "readings published to your broker, filtered, and published back",
     "unsupervised": "filtering with learned parameters, beside the true ones",

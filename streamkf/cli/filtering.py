@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 if TYPE_CHECKING:
-    from streamkf.stream.durations import Length
+    from streamkf.filters.durations import Length
+
+_ZERO = re.compile(r"0+(\.0*)? ?[a-z]*")
 
 
 def length_of(text: str | None, flag: str) -> Length | None:
-    from streamkf.stream.durations import parse_length
+    from streamkf.filters.durations import parse_length
     from streamkf.stream.errors import InputError
 
     try:
@@ -56,6 +59,37 @@ class FilterFlags:
             "May be repeated (default: they are found).",
         ),
     ] = None
+    kind: Annotated[
+        str | None,
+        Option(
+            "--kind",
+            metavar="KIND",
+            help="gauge, counter or switch (default: found from the values).",
+        ),
+    ] = None
+    sensitivity: Annotated[
+        float, Option(metavar="X", help="2 raises more alerts, and 0.5 fewer.")
+    ] = 1.0
+    above: Annotated[
+        float | None, Option(metavar="X", help="Alert when a reading is above this.")
+    ] = None
+    below: Annotated[
+        float | None, Option(metavar="X", help="Alert when a reading is below this.")
+    ] = None
+    lasting: Annotated[
+        str | None,
+        Option(
+            metavar="LENGTH",
+            help="Only once it has been so for this long: as 2m, or in readings without times.",
+        ),
+    ] = None
+    warn_ahead: Annotated[
+        str | None,
+        Option(
+            metavar="LENGTH",
+            help="Alert when a limit is forecast within this long; 0 never does (default: 12h).",
+        ),
+    ] = None
     lag: Annotated[
         int, Option(min=0, metavar="N", help="With a model file: estimate N readings back.")
     ] = 0
@@ -78,6 +112,17 @@ class FilterFlags:
             show_default=False,
         ),
     ] = None
+
+    def given_lengths(self) -> dict[str, Length]:
+        """Those of the limits, by flag. Unlike a period, they may be 0."""
+        from streamkf.filters.durations import Length
+
+        texts = {"--lasting": self.lasting, "--warn-ahead": self.warn_ahead}
+        return {
+            flag: length_of(None if _ZERO.fullmatch(text) else text, flag) or Length(0, False)
+            for flag, text in texts.items()
+            if text is not None
+        }
 
     def given_periods(self) -> list[Length] | None:
         if not self.periods:

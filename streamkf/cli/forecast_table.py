@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from streamkf.connectors.formats.times import find_zone
+from streamkf.filters.durations import Length
 from streamkf.stream import ArrivalEvent, Event, ForecastEvent, Source
-from streamkf.stream.durations import Length
 from streamkf.stream.forecasts import INTERVAL, pace_of, time_left
 from streamkf.stream.report import printable
 from streamkf.stream.series import Known

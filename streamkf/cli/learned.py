@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from streamkf.filters import AutoFilter
+from streamkf.filters import AutoFilter, Monitor
+from streamkf.filters.durations import show_duration
 from streamkf.filters.outlook import has_trend
-from streamkf.stream.durations import show_duration
 from streamkf.stream.report import printable
 from streamkf.stream.series import Known
 
@@ -19,7 +19,7 @@ _TREND_UNITS = ((86_400, "a day"), (3600, "an hour"), (60, "a minute"), (1, "a s
 def describe_series(series: Iterable[Known], most: int, with_rho: bool) -> Iterator[str]:
     """A line for each component of the first `most` series that have an `AutoFilter`."""
     rows = [row for known in islice(series, most) for row in _rows(known)]
-    heading = ["learned", "noise", "trend", "periods", "ρ_1 to ρ_10"][: 4 + with_rho]
+    heading = ["learned", "kind", "noise", "trend", "periods", "ρ_1 to ρ_10"][: 5 + with_rho]
     widths = [max(len(row[n]) for row in [heading, *rows]) for n in range(len(heading))]
     for row in [heading, *rows] if rows else ():
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
@@ -37,6 +37,7 @@ def _rows(known: Known) -> Iterator[list[str]]:
         periods = [show_duration(p) if timed else f"{p:.4g} readings" for p in learned["periods"]]
         yield [
             printable(name),
+            subject._kinds()[j] if isinstance(subject, Monitor) else "gauge",
             f"{noises[j]:.3g}",
             _trend(slopes[j], usual * subject.count, timed) if has_trend(subject, j) else "none",
             ", ".join(periods) or "none",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -14,8 +15,10 @@ from streamkf.connectors.formats.times import find_zone
 from streamkf.filters.pool import MakeFilter
 from streamkf.stream.targets import is_geographic
 
+_ALERT_FLAGS = ("kind", "sensitivity", "above", "below", "lasting", "warn_ahead")
+_ARGUMENT = re.compile(rf"\b({'|'.join(_ALERT_FLAGS)})\b")
 _NAMED: dict[str, Callable[[], sk.Filter]] = {
-    "auto": sk.AutoFilter,
+    "auto": sk.Monitor,
     "adaptive": sk.AdaptiveFilter,
     "switching": sk.AdaptiveSwitchingFilter,
     "kernel": sk.KernelKalmanFilter,
@@ -41,6 +44,9 @@ def prepare(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilte
         raise sk.InputError(
             "--false-alarm-every, --min-jump and --period apply only to --model auto"
         )
+    for flag in _ALERT_FLAGS:
+        if getattr(flags, flag) != getattr(FilterFlags, flag):
+            raise sk.InputError(f"--{flag.replace('_', '-')} applies only to --model auto")
     if name == "radar":
         return _tracking(source, flags)
     if name in _NAMED:
@@ -60,15 +66,28 @@ def _automatic(source: sk.Source, flags: FilterFlags) -> MakeFilter:
     given, zone = flags.given_periods(), find_zone(source.options.timezone or "UTC")
     periods = None if given is None else [length.value for length in given]
 
+    lengths = {flag: length.value for flag, length in flags.given_lengths().items()}
+
     def make_filter() -> sk.Filter:
-        # A fixed offset has no summer time, so it changes no season.
-        local = zone if isinstance(zone, ZoneInfo) else None
-        return sk.AutoFilter(flags.false_alarm_every, flags.min_jump, periods, local)
+        return sk.Monitor(
+            flags.kind,
+            sensitivity=flags.sensitivity,
+            above=flags.above,
+            below=flags.below,
+            lasting=lengths.get("--lasting", 0),
+            warn_ahead=lengths.get("--warn-ahead"),
+            periods=periods,
+            # A fixed offset has no summer time, so it changes no season.
+            timezone=zone if isinstance(zone, ZoneInfo) else None,
+            false_alarm_every=flags.false_alarm_every,
+            min_jump=flags.min_jump,
+        )
 
     try:
         make_filter()
     except ValueError as error:
-        raise sk.InputError(f"--period: {error}") from None
+        named = _ARGUMENT.sub(lambda found: "--" + found[0].replace("_", "-"), str(error))
+        raise sk.InputError(f"--period: {error}" if "period" in named else named) from None
     return make_filter
 
 

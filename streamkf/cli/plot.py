@@ -32,7 +32,7 @@ def plot(
         Option(metavar="LENGTH", help="Draw the forecast too: as 48h, or a number of readings."),
     ] = None,
 ) -> None:
-    """Draw a recording: estimates, expected band and jumps. For a live feed, Ctrl-C draws it."""
+    """Draw a recording: estimates, expected band, jumps and alerts. Ctrl-C draws a live feed."""
     from streamkf.cli.models import prepare
     from streamkf.cli.running import notes_on, run_to_end
     from streamkf.connectors.history import History

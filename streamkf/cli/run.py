@@ -19,6 +19,7 @@ EXAMPLES = """\b
 Examples:
   streamkf run readings.csv
   streamkf run readings.csv --key device --field temp --to events.csv
+  streamkf run boiler.csv --field pressure --above 6 --lasting 2m
   rtl_433 -F json | streamkf run - --key model --key id
   streamkf run plots.csv --model radar --range-std 30 --bearing-std 0.2 --dashboard
   streamkf run logger.csv --follow --to events.jsonl --state logger.state
@@ -69,7 +70,7 @@ def run(
         str | None, Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics.")
     ] = None,
 ) -> None:
-    """Filter a feed: an estimate for every reading, and its jumps.
+    """Filter a feed: an estimate for every reading, its jumps, and alerts.
 
     A terminal gets a live view, and a pipe gets JSON Lines.
     """

@@ -33,23 +33,28 @@ class _DetectionNote(Sink):
         self._source = None
 
 
-class _PeriodCheck(Sink):
-    """A period is in seconds where there are times, and only the readings tell if there are."""
+class _LengthCheck(Sink):
+    """A length is in seconds where there are times, and only the readings tell if there are."""
 
     def __init__(self, source: Source, flags: FilterFlags) -> None:
-        self._report, self._given = source.report, flags.given_periods()
+        self._report, self._given = source.report, list(flags.given_lengths().items())
+        self._given += [("--period", length) for length in flags.given_periods() or ()]
 
     async def write(self, events: Sequence[Event]) -> None:
-        given, self._given = self._given or [], None
+        given, self._given = self._given, []
         timed = any(event.time is not None for event in events) if given else False
-        if not timed and any(length.has_unit for length in given):
-            raise InputError("the readings have no times: give --period in readings, or see --time")
-        if timed and not all(length.has_unit for length in given):
-            self._report.note("note: the readings have times, so a bare --period is in seconds")
+        for flag, length in given:
+            if length.has_unit and not timed:
+                raise InputError(
+                    f"the readings have no times: give {flag} in readings, or see --time"
+                )
+            if timed and length.value and not length.has_unit:
+                note = f"note: the readings have times, so a bare {flag} is in seconds"
+                self._report.note(note, once=note)
 
 
 def notes_on(source: Source, flags: FilterFlags) -> list[Sink]:
-    return [_DetectionNote(source), _PeriodCheck(source, flags)]
+    return [_DetectionNote(source), _LengthCheck(source, flags)]
 
 
 def write_all(source: Source, outputs: Outputs, batches: list[list[Event]]) -> None:

@@ -9,8 +9,9 @@ from streamkf.filters.feature_space import FeatureSpaceFilter
 from streamkf.filters.fleet import Fleet
 from streamkf.filters.kalman import KalmanFilter
 from streamkf.filters.kernel import KernelKalmanFilter
+from streamkf.filters.monitor import Monitor
 from streamkf.filters.nonlinear import ExtendedKalmanFilter, UnscentedKalmanFilter
-from streamkf.filters.results import Jump, Track
+from streamkf.filters.results import Alert, Jump, Track
 from streamkf.filters.smoothing import FixedLagSmoother, smooth, viterbi
 from streamkf.filters.state_space import StateSpaceFilter
 from streamkf.filters.switching import ParticleFilter, SwitchingFilter
@@ -20,6 +21,7 @@ from streamkf.filters.trackers import PositionTracker, RadarTracker
 __all__ = [
     "AdaptiveFilter",
     "AdaptiveSwitchingFilter",
+    "Alert",
     "AutoFilter",
     "Estimate",
     "ExtendedKalmanFilter",
@@ -30,6 +32,7 @@ __all__ = [
     "Jump",
     "KalmanFilter",
     "KernelKalmanFilter",
+    "Monitor",
     "MultiTargetTracker",
     "ParticleFilter",
     "PositionTracker",

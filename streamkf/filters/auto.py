@@ -58,8 +58,8 @@ class AutoFilter(Filter, AutoKernel, stored_as="auto"):
     [('level', 100)]
     """
 
-    __slots__ = ("_false_alarm_every", "_min_jump", "_periods", "_timezone")
-    _settings = ("false_alarm_every", "min_jump", "periods", "timezone")
+    __slots__ = ()
+    _has_settings = True
     _state_version = 3
     _stores_layout = False
     _migrations: ClassVar[dict[int, Migration]] = {
@@ -81,16 +81,22 @@ class AutoFilter(Filter, AutoKernel, stored_as="auto"):
                 raise ValueError(f"false_alarm_every must be at least {_MOST_OFTEN} readings")
             place = math.log10(false_alarm_every)
             sensitivity = 10 ** float(np.interp(place, np.log10(_ALARM_EVERY), _LOG_SENSITIVITY))
-        self._false_alarm_every = false_alarm_every
-        self._min_jump = checks.positive(min_jump, "min_jump", or_zero=True)
-        self._periods, self._timezone = _checked_periods(periods), zones.name_of(timezone)
-        self._configure(sensitivity, self._min_jump, self._periods, zones.changes(self._timezone))
+        min_jump = checks.positive(min_jump, "min_jump", or_zero=True)
+        lengths, zone = _checked_periods(periods), zones.name_of(timezone)
+        self._configure(sensitivity, min_jump, lengths, zones.changes(zone))
+        seasons = {"periods": None if lengths is None else list(lengths), "timezone": zone}
+        self._given = {"false_alarm_every": false_alarm_every, "min_jump": min_jump}
+        self._given |= {name: value for name, value in seasons.items() if value is not None}
 
     def _arguments(self) -> dict[str, Any]:
-        arguments = {"false_alarm_every": self._false_alarm_every, "min_jump": self._min_jump}
-        periods = None if self._periods is None else list(self._periods)
-        seasons = {"periods": periods, "timezone": self._timezone}
-        return arguments | {name: value for name, value in seasons.items() if value is not None}
+        return dict(self._given)
+
+    def _can_continue(self, description: dict[str, Any]) -> bool:
+        return description["filter"] in ("auto", "monitor")
+
+    def _state_of(self, other: Any) -> None:
+        state = other._dump()
+        self._load(state if other._stored_as == "auto" else other._filter_state(state))
 
     def _read_unnamed(self, version: int, data: bytes) -> Fields:
         if version != 1:
@@ -123,7 +129,7 @@ class AutoFilter(Filter, AutoKernel, stored_as="auto"):
     def periods(self) -> tuple[float, ...]:
         """Those given or in use, shortest first. For vector readings, those of any component."""
         found = {period for periods in self._each("periods") for period in periods}
-        return self._periods or tuple(sorted(found))
+        return tuple(self._given.get("periods") or sorted(found))
 
     @property
     def slope(self) -> float | Array:

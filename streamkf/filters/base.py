@@ -26,7 +26,7 @@ class Filter(FilterKernel):
     _state_version: ClassVar[int] = 1
     _stores_layout: ClassVar[bool] = True  # see `stored.describe`
     _migrations: ClassVar[dict[int, stored.Migration]] = {}  # by the version that each takes
-    _settings: ClassVar[tuple[str, ...]] = ()  # arguments that may change while the state is kept
+    _has_settings: ClassVar[bool] = False  # arguments that may change while the state is kept
 
     def __init_subclass__(cls, stored_as: str | None = None) -> None:
         if stored_as:
@@ -76,14 +76,13 @@ class Filter(FilterKernel):
         return envelope.opening(self._description() | stored.describe(self))
 
     def _can_continue(self, description: dict[str, Any]) -> bool:
-        """Whether this filter is the one described, apart from its settings."""
+        """Whether it can go on from the state of the filter described."""
+        own = self._description()
+        return all(description[part] == own[part] for part in own)
 
-        def identity(of: dict[str, Any]) -> tuple[object, ...]:
-            return of["filter"], {
-                k: v for k, v in of["arguments"].items() if k not in self._settings
-            }
-
-        return identity(description) == identity(self._description())
+    def _state_of(self, other: Any) -> None:
+        """Take the state of a filter that it can continue."""
+        self._load(other._dump())
 
     def _read_unnamed(self, version: int, data: bytes) -> stored.Fields:
         """0.1.0 stored no layout, so a filter whose layout has changed since must know the old."""
@@ -153,7 +152,15 @@ def _revived(value: Any, functions: dict[str, Any]) -> Any:
 
 
 def _restore(data: bytes, functions: dict[str, Any], subclass: type[Filter] | None) -> Filter:
-    header, state = envelope.unseal(data)
+    return rebuild(*envelope.unseal(data), functions, subclass)
+
+
+def rebuild(
+    header: dict[str, Any],
+    state: bytes,
+    functions: dict[str, Any],
+    subclass: type[Filter] | None = None,
+) -> Filter:
     try:
         kind = _STORED_CLASSES[header["filter"]]
         restored = kind.__new__(subclass or kind)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Hashable, Iterable, Iterator, MutableMapping, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
 
 from streamkf._kernels.base import Estimate
 from streamkf._kernels.inputs import Time, as_readings, as_times
 from streamkf.filters.base import Filter, from_bytes
+from streamkf.filters.monitor import Monitor
 from streamkf.filters.pool import FilterPool, MakeFilter
-from streamkf.filters.results import Track, stack_estimates
+from streamkf.filters.results import Alert, Track, stack_estimates
 
 _Store: TypeAlias = MutableMapping[Any, bytes]
 
@@ -71,24 +71,32 @@ class Fleet:
         return estimate
 
     def update_many(self, keys: Sequence[Hashable], ys: object, ts: object = None) -> Track:
-        """Give row i to `keys[i]`, in order, with the GIL released. Each jump names its `key`.
+        """Give row i to `keys[i]`, in order, with the GIL released.
 
-        A batch that is refused changes nothing. Passing the same tuple of keys again saves
-        looking them up.
+        Each jump and alert names its `key`. A batch that is refused changes nothing. Passing the
+        same tuple of keys again saves looking them up.
         """
         readings = as_readings(ys, 0)
         if len(keys) != len(readings):
             raise ValueError(f"there are {len(keys)} keys for {len(readings)} rows of ys")
         if packed := self._pool.run(keys, readings, as_times(ts, len(readings))):
             fields, found = packed
-            return replace(Track(*fields), jumps=[replace(j, key=keys[row]) for row, j in found])
+            return Track(*fields)._keyed(keys, found)
         given: Any = [None] * len(keys) if ts is None else ts
         rows = readings if readings.shape[1] else [None] * len(keys)
         with self._pool.all_or_nothing(keys):
             estimates = [self.update(*row) for row in zip(keys, rows, given, strict=True)]
             fields = stack_estimates(estimates, 1, 1)
-        jumps = [replace(e.jump, key=key) for key, e in zip(keys, estimates, strict=True) if e.jump]
-        return replace(Track(*fields), jumps=jumps)
+        jumps = [(row, estimate.jump) for row, estimate in enumerate(estimates) if estimate.jump]
+        return Track(*fields)._keyed(keys, jumps)
+
+    def accept(self, key: Hashable) -> list[Alert]:
+        """`Monitor.accept` for the key's own filter, of which `fleet[key]` is only a copy."""
+        if key not in self:
+            raise KeyError(key)
+        if not isinstance(lent := self._pool.lend(key), Monitor):
+            raise TypeError(f"only a Monitor has alerts to accept, not a {type(lent).__name__}")
+        return lent.accept()
 
     def evict_idle(self) -> int:
         """Move to `store` the filters with no reading since the last call. Returns how many."""

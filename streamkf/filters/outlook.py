@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +16,7 @@ from streamkf.filters.seasonal_forecast import REACH, Past, prospect
 
 _NEAR = 16.0  # usual intervals for which the detector carries its own slope
 _FARTHEST = 1e4  # and for which its variances stay finite
+_MOST_SUMMED = 4096  # points of a counter's rate
 
 
 def after_steps(subject: AutoKernel, count: int) -> Track:
@@ -44,10 +46,53 @@ def _forecast(subject: AutoKernel, steps: Array, places: Array, offsets: Array) 
     count, width = len(steps), max(subject._width, 1)
     mean, variance, expected, spread = results = np.full((4, count, width), np.nan)
     for j in range(subject._width if count else 0):
-        results[:, :, j] = _component(subject, j, steps, places, subject._offsets(places, offsets))
+        local = subject._offsets(places, offsets)
+        counter = subject._counter(j)
+        results[:, :, j] = (
+            _totals(subject, j, places, counter)
+            if counter
+            else _component(subject, j, steps, places, local)
+        )
     missing = np.full((count, width), np.nan), np.zeros(count), np.zeros(count, bool)
     cov = variance[:, :, None] * np.eye(width)
     return Track(mean, cov, *missing, None, [], expected, np.sqrt(np.maximum(spread, variance)))
+
+
+def of_component(subject: AutoKernel, j: int, places: Array) -> Array:
+    """The rows of `_component`, for one component alone."""
+    counter = subject._counter(j)
+    return _totals(subject, j, places, counter) if counter else _filtered(subject, j, places)
+
+
+def _filtered(subject: AutoKernel, j: int, places: Array) -> Array:
+    latest, usual, _ = subject._pace()
+    offsets = subject._offsets(places, np.full(len(places), np.nan))
+    return _component(subject, j, (places - latest) / usual, places, offsets)
+
+
+def _totals(subject: AutoKernel, j: int, places: Array, counter: dict[str, float]) -> Array:
+    """A counter's, by summing its rate. The signal's errors add up, and the noise's average out."""
+    latest, usual, _ = subject._pace()
+    count = math.ceil(min(max((places.max() - latest) / usual, 1), _MOST_SUMMED))
+    ends = latest + max(places.max() - latest, usual) * np.arange(1, count + 1) / count
+    rate, variance, _, spread = _filtered(subject, j, ends)
+    ends, bursts = np.r_[min(counter["place"], latest), ends], counter["missed_square"]
+    parts = (
+        (rate + counter["missed"]).clip(0),
+        np.sqrt(variance + bursts / max(counter["rates"], 1)),
+        usual * np.maximum(spread - variance, bursts),
+    )
+    rise, error, noise = (
+        np.interp(places, ends, np.r_[0, np.cumsum(np.diff(ends) * part)]) for part in parts
+    )
+    return np.array([counter["total"] + rise, error**2 + noise] * 2)
+
+
+def first_zero(places: Array, gaps: Array) -> float | None:
+    if not (reached := np.flatnonzero(gaps <= 0)).size:
+        return None
+    pair = slice(max(reached[0] - 1, 0), reached[0] + 1)
+    return float(np.interp(0, -gaps[pair], places[pair]))
 
 
 def _component(subject: AutoKernel, j: int, steps: Array, places: Array, offsets: Array) -> Array:
@@ -92,6 +137,8 @@ def _seasonal(
 
 def slope(subject: AutoKernel, j: int) -> float:
     latest, usual, _ = subject._pace()
+    if counter := subject._counter(j):
+        return float(_filtered(subject, j, np.array([latest]))[0, 0] + counter["missed"])
     if not (course := course_of(subject, j, _past(subject, j))):
         return float(subject._learned(j)["slope"] / usual)
     return float(course.movement(latest - usual, np.array([latest]))[0][0] / usual)
@@ -100,6 +147,8 @@ def slope(subject: AutoKernel, j: int) -> float:
 def has_trend(subject: AutoKernel, j: int) -> bool:
     """Whether the slope is sure to go on, for a quarter as long as it has been seen."""
     latest = subject._pace()[0]
+    if subject._counter(j):
+        return not math.isnan(slope(subject, j))
     if not (course := course_of(subject, j, _past(subject, j))):
         return False
     [movement], [variance] = course.movement(latest, np.array([latest + course.span / 4]))

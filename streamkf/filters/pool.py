@@ -22,8 +22,9 @@ from streamkf._kernels.inputs import Array, Times
 from streamkf.filters import envelope, stored
 from streamkf.filters.adaptive import AdaptiveFilter
 from streamkf.filters.auto import AutoFilter
-from streamkf.filters.base import Filter, from_bytes
+from streamkf.filters.base import Filter, from_bytes, rebuild
 from streamkf.filters.kalman import KalmanFilter
+from streamkf.filters.monitor import Monitor
 from streamkf.filters.switching import SwitchingFilter
 from streamkf.filters.trackers import PositionTracker, RadarTracker
 
@@ -34,6 +35,7 @@ _PACKABLE = (
     KalmanFilter,
     AdaptiveFilter,
     AutoFilter,
+    Monitor,
     SwitchingFilter,
     RadarTracker,
     PositionTracker,
@@ -116,7 +118,7 @@ class FilterPool:
             return old
         if not new._can_continue(description):
             return None
-        new._load(old._dump())
+        new._state_of(old)
         return new
 
     def adopt(self, key: Hashable, value: Filter) -> int | Filter:
@@ -270,10 +272,13 @@ class FilterPool:
                 self._members[key] = self._packed.add()
                 lent = self.lend(key)
                 width = lent._width
-                stored.load(lent, header, state)
+                if shared["filter"] == lent._stored_as:
+                    stored.load(lent, header, state)
+                else:
+                    lent._state_of(rebuild(header | shared, state, {}))
                 if lent._width != width:
                     raise ValueError("this saved fleet is inconsistent")
             else:
                 old = from_bytes(state)
-                ours = old._settings and shared in (None, old._description())
+                ours = old._has_settings and shared in (None, old._description())
                 self.adopt(key, (ours and self.continued(key, old)) or old)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,38 @@ class Jump:
     key: Hashable = None
 
 
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """Something that a person should know of. A `Monitor` raises it once, and clears it once.
+
+    `index` and `time` are those of the reading at which it began, and `detected_*` those of the one
+    that made it sure. `severity` is "warning" or "critical". `observed` is the reading then, or a
+    counter's rate. `usual` is the range of whatever the `message` says is unusual: values, changes,
+    or lengths of time in seconds. For a limit it is (below, above).
+
+    For vector readings, `components` are those involved, and the numbers describe the first.
+    `key` names the series in a `Fleet`'s batch. An alert that has ended has `cleared_*` too, and
+    equals the one that was raised.
+    """
+
+    index: int
+    time: float | datetime | None
+    detected_index: int
+    detected_time: float | datetime | None
+    kind: str
+    severity: str
+    observed: float | None
+    usual: tuple[float, float]
+    message: str
+    components: tuple[int, ...] = ()
+    key: Hashable = None
+    cleared_index: int | None = field(default=None, compare=False)
+    cleared_time: float | datetime | None = field(default=None, compare=False)
+
+
+News: TypeAlias = tuple[int, Alert | None, Alert | None]  # a row, what it raised, what it cleared
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Track:
     """The estimates for n observations, one row each."""
@@ -54,6 +86,18 @@ class Track:
     jumps: list[Jump]
     expected: Array | None = None  # (n, dim_y), from an `AutoFilter`
     expected_std: Array | None = None
+    rate: Array | None = None  # (n, dim_y), from a `Monitor`; NaN for all but counters
+    _news: Sequence[News] = ()
+
+    @property
+    def alerts(self) -> list[Alert]:
+        """Those that a `Monitor` raised."""
+        return [alert for _, alert, _ in self._news if alert]
+
+    @property
+    def cleared(self) -> list[Alert]:
+        """Those that ended."""
+        return [alert for _, _, alert in self._news if alert]
 
     @cached_property
     def cov(self) -> Array:
@@ -65,6 +109,18 @@ class Track:
         """The standard deviation of each component of the state: (n, dim_x)."""
         covs, repeats = self._cov if isinstance(self._cov, tuple) else (self._cov, 1)
         return np.repeat(np.sqrt(covs.diagonal(axis1=1, axis2=2)), repeats, axis=0)
+
+    def _keyed(self, keys: Sequence[Hashable], jumps: list[tuple[int, Jump]]) -> Track:
+        """For a fleet's batch. Each jump comes with its row."""
+        news = [
+            (
+                row,
+                raised and replace(raised, key=keys[row]),
+                ended and replace(ended, key=keys[row]),
+            )
+            for row, raised, ended in self._news
+        ]
+        return replace(self, jumps=[replace(j, key=keys[row]) for row, j in jumps], _news=news)
 
     def _from(self, start: int) -> Track:
         regimes = None if self.regimes is None else self.regimes[start:]
@@ -90,5 +146,7 @@ def stack_estimates(estimates: Sequence[Estimate], dim_x: int, dim_y: int) -> tu
     gaussian = rows("mean", dim_x), rows("cov", dim_x, dim_x)
     errors = rows("innovation", dim_y), rows("loglik"), rows("outlier", kind=bool)
     expects = estimates and all(e.expected is not None for e in estimates)
-    expected = [rows(name, dim_y) for name in ("expected", "expected_std") if expects]
-    return *gaussian, *errors, regimes, [], *expected
+    expected = [rows(name, dim_y) if expects else None for name in ("expected", "expected_std")]
+    rate = rows("rate", dim_y) if any(e.rate is not None for e in estimates) else None
+    news = [(row, e.alert, e.cleared) for row, e in enumerate(estimates) if e.alert or e.cleared]
+    return *gaussian, *errors, regimes, [], *expected, rate, news

@@ -5,13 +5,14 @@ from __future__ import annotations
 import copy
 import math
 import numbers
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from river import base
 from river.time_series.base import Forecaster as RiverForecaster
 
-from streamkf.filters import AutoFilter, Estimate, Filter, Jump
+from streamkf.filters import AutoFilter, Estimate, Filter, Jump, Monitor
 
 
 def _number(value: object) -> float | None:
@@ -62,12 +63,13 @@ class _PerFeature:
     def _learned(self, name: Hashable, value: object, estimate: Estimate) -> None:
         pass
 
-    def _peek(self, name: Hashable, value: object) -> Estimate:
-        """What `learn_one` would give, without advancing the filter."""
+    @contextmanager
+    def _trial(self, name: Hashable, value: object) -> Iterator[tuple[Filter, Estimate]]:
+        """What `learn_one` would give. The filter is then as it was."""
         subject = self._filters.get(name) or _new(self.filter)
         state = subject._dump()
         try:
-            return subject.update(_number(value))
+            yield subject, subject.update(_number(value))
         finally:
             subject._load(state)
 
@@ -95,19 +97,30 @@ class Transformer(_PerFeature, base.Transformer):
             if name in self._latest and just_learned:
                 result[name] = self._latest[name][1]
             elif name in self._filters or _number(value) is not None:
-                result[name] = self._peek(name, value).mean
+                with self._trial(name, value) as (_, estimate):
+                    result[name] = estimate.mean
         return result
 
 
 class AnomalyDetector(_PerFeature, base.AnomalyDetector):
     """Scores a sample by its largest forecast error over the features, in standard deviations.
 
-    `filter` is copied for each feature, and defaults to `AutoFilter`.
+    `filter` is copied for each feature, and defaults to `AutoFilter`. With a `Monitor`, the score
+    is how unusual the feature is by all that the monitor watches: at least 1 where it raises an
+    alert, and below 1 for what is normal.
     """
 
     def score_one(self, x: dict[Any, Any]) -> float:
-        errors = (self._peek(name, x[name]).innovation for name in x.keys() & self._filters)
-        return max((abs(error) for error in errors if not math.isnan(error)), default=0.0)
+        scores = (self._score(name, x[name]) for name in x.keys() & self._filters)
+        return max((score for score in scores if not math.isnan(score)), default=0.0)
+
+    def _score(self, name: Hashable, value: object) -> float:
+        with self._trial(name, value) as (subject, estimate):
+            if not isinstance(subject, Monitor):
+                return float(abs(estimate.innovation))
+            limited = estimate.alert or any(alert.kind == "limit" for alert in subject.active)
+            score = 0.0 if _number(value) is None else subject._strangeness()
+            return max(score, 1.0) if limited else score
 
 
 class Forecaster(RiverForecaster):

@@ -2,7 +2,9 @@
 
 from streamkf.stream.errors import InputError, OutputError, StateError, StreamError
 from streamkf.stream.events import (
+    AlertEvent,
     ArrivalEvent,
+    ClearEvent,
     EstimateEvent,
     Event,
     ForecastEvent,
@@ -21,7 +23,9 @@ from streamkf.stream.state import Journal
 from streamkf.stream.targets import track_targets
 
 __all__ = [
+    "AlertEvent",
     "ArrivalEvent",
+    "ClearEvent",
     "EstimateEvent",
     "Event",
     "ForecastEvent",

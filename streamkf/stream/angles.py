@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import msgspec
 
+from streamkf.filters import Monitor
 from streamkf.stream.readings import Reading
 
 _COMPASS_NAME = re.compile(
@@ -48,6 +50,13 @@ class Angles(msgspec.Struct, gc=False, array_like=True):
                 if reference == reference:
                     values[component] = angle + 360 * round((reference - angle) / 360)
         return values
+
+    def tell(self, monitor: Monitor) -> None:
+        """An unwrapped angle has no usual level, and one that turns is no counter."""
+        for component in range(monitor._width):
+            monitor._mark_angle(
+                component, self.lowest if component in self.references else math.nan
+            )
 
     def wrap(self, angle: float) -> float:
         return (angle - self.lowest) % 360 + self.lowest

@@ -19,8 +19,9 @@ from streamkf.stream.outputs import Outputs
 from streamkf.stream.series import Series, SeriesTable, unpack_series
 from streamkf.stream.sources import Source
 from streamkf.stream.state import Closing, Journal, StateFile
+from streamkf.stream.vigils import Clock, Vigil
 
-_HOLDING = "series in doubt"
+_HOLDING, _CLOCK = "series in doubt", "feed's clock"
 _SLICE = 200  # series
 
 
@@ -64,6 +65,10 @@ class Checkpoints:
         self._table.store = self
         self._table.holding.update(self.positions.get(_HOLDING, ()))
         self._liveness.restore(file.select("SELECT key, value FROM pulses"), time.monotonic())
+        self._table.vigils.restore(
+            msgspec.convert(self.positions.get(_CLOCK, {}), Clock),
+            ((key, msgspec.msgpack.decode(row, type=Vigil)) for key, row in file.vigils()),
+        )
         self._journal = Journal(file)
         self._source._continues = key is not None
         self._source.resume(self.positions.get(self._source_name), file, self._journal)
@@ -112,13 +117,14 @@ class Checkpoints:
             await writer
         file, table = self._file, self._table
         plain = await self._outputs.commit(mark.final) | {_HOLDING: sorted(table.holding)}
+        plain[_CLOCK] = table.vigils.clock
         positions = {name: msgspec.msgpack.encode(value) for name, value in plain.items()}
         positions[self._source_name] = mark.position
-        pulses = self._liveness.take_changes()
+        pulses, vigils = self._liveness.take_changes(), table.vigils.take_changes()
         if positions != self._saved or table.has_changed or file.has_newer_series or pulses:
             self._saved = positions
             file.begin_checkpoint()
-            last_step = Closing(positions, pulses, table.begin_checkpoint(), mark.released)
+            last_step = Closing(positions, pulses, vigils, table.begin_checkpoint(), mark.released)
             if table.pay_some(_SLICE) and not mark.final:
                 self._writer = asyncio.create_task(self._write(last_step))
                 return

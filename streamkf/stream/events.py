@@ -21,7 +21,8 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
     """The estimate after one reading. The three values are floats, or lists for a vector.
 
     A tracker adds `position_cov` (east-east, east-north, north-north), and for latitude and
-    longitude fixes the estimated `location`. An `AutoFilter` adds what it had `expected`.
+    longitude fixes the estimated `location`. An `AutoFilter` adds what it had `expected`, and a
+    `Monitor` a counter's `rate`.
     """
 
     type: ClassVar[str] = "estimate"
@@ -34,6 +35,7 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
     location: list[float] | None = None
     expected: Any = None
     expected_std: Any = None
+    rate: Any = None
 
 
 class JumpEvent(_Event, frozen=True, tag="jump"):
@@ -48,6 +50,30 @@ class JumpEvent(_Event, frozen=True, tag="jump"):
     after: float
     fields: list[str] | None = None
     recurring: bool = False
+
+
+class AlertEvent(_Event, frozen=True, tag="alert"):
+    """An `Alert` of one series, or with the key "*" of the whole source."""
+
+    type: ClassVar[str] = "alert"
+    detected_index: int
+    detected_time: float | None
+    kind: str
+    severity: str
+    observed: float | None
+    usual: list[float | None]
+    message: str
+    fields: list[str] | None = None
+
+
+class ClearEvent(_Event, frozen=True, tag="clear"):
+    """An alert has ended. `since` is its `time`, or if it had none, `since_index` is its index."""
+
+    type: ClassVar[str] = "clear"
+    kind: str
+    since: float | None
+    since_index: int | None = None
+    fields: list[str] | None = None
 
 
 class StaleEvent(_Event, frozen=True, tag="stale"):
@@ -96,5 +122,13 @@ class ArrivalEvent(_Event, frozen=True, tag="arrival"):
 
 
 Event: TypeAlias = (
-    EstimateEvent | JumpEvent | StaleEvent | PlotEvent | LostEvent | ForecastEvent | ArrivalEvent
+    EstimateEvent
+    | JumpEvent
+    | AlertEvent
+    | ClearEvent
+    | StaleEvent
+    | PlotEvent
+    | LostEvent
+    | ForecastEvent
+    | ArrivalEvent
 )

@@ -10,7 +10,8 @@ import numpy as np
 
 from streamkf._kernels.inputs import Array
 from streamkf.filters import AutoFilter
-from streamkf.stream.durations import Length, show_duration
+from streamkf.filters.durations import Length, show_duration
+from streamkf.filters.outlook import first_zero
 from streamkf.stream.errors import InputError
 from streamkf.stream.events import ArrivalEvent, ForecastEvent
 from streamkf.stream.report import Report
@@ -118,18 +119,11 @@ def arrival(known: Known, value: float, ahead: Length | None) -> ArrivalEvent:
     track = subject.forecast_at(places)
     gaps, margin = value - track.mean[:, 0], INTERVAL * track.std[:, 0]
     gaps *= np.sign(gaps[0])
-    found = [_first_zero(places, gaps + side * margin) for side in (0, -1, 1)]
+    found = [first_zero(places, gaps + side * margin) for side in (0, -1, 1)]
     steps = None if found[0] is None else math.ceil((found[0] - latest) / usual)
     index = None if steps is None else subject.count - 1 + steps
     time = found[0] if timed else None
     return ArrivalEvent(known.key, index, time, value, found[1], found[2], float(places[-1]))
-
-
-def _first_zero(places: Array, gaps: Array) -> float | None:
-    if not (reached := np.flatnonzero(gaps <= 0)).size:
-        return None
-    pair = slice(max(reached[0] - 1, 0), reached[0] + 1)
-    return float(np.interp(0, -gaps[pair], places[pair]))
 
 
 def time_left(known: Known, place: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable, Iterator
 
 import msgspec
@@ -13,6 +14,7 @@ _MEMORY = 32
 _USUAL_INTERVALS = 5
 _LONGEST_GAPS = 2  # a sensor that reports only on change is often silent for long
 _LEAST_SECONDS = 2.0
+_LEAST_FOR_AN_ALERT = 5.0  # seconds
 
 
 class Pulse(msgspec.Struct, gc=False, array_like=True):
@@ -38,6 +40,10 @@ class Pulse(msgspec.Struct, gc=False, array_like=True):
         self.longest = max(gap, self.longest * (1 - 1 / _MEMORY))
         self.index, self.time, self.arrived, self.stale = event.index, event.time, now, False
 
+    def event(self, key: str, now: float) -> StaleEvent:
+        silence = round(now - self.arrived, 3)
+        return StaleEvent(key, self.index, self.time, silence, round(self.usual, 3))
+
     def patience(self) -> float:
         return max(_USUAL_INTERVALS * self.usual, _LONGEST_GAPS * self.longest, _LEAST_SECONDS)
 
@@ -48,6 +54,8 @@ class Liveness:
     def __init__(self) -> None:
         self._pulses: dict[str, Pulse] = {}
         self._changed: set[str] = set()
+        self._untimed_stale: set[str] = set()
+        self._heard = -math.inf
 
     def restore(self, rows: Iterable[tuple[str, bytes]], now: float) -> None:
         for key, stored in rows:
@@ -65,6 +73,7 @@ class Liveness:
                 self._changed.discard(event.key)
             elif isinstance(event, EstimateEvent):
                 self._changed.add(event.key)
+                self._heard = now
                 if pulse := self._pulses.get(event.key):
                     pulse.beat(event, now)
                 else:
@@ -78,7 +87,16 @@ class Liveness:
                 continue
             if silence > pulse.patience() and key not in speaking:
                 pulse.stale = True
+                if pulse.time is None:
+                    self._untimed_stale.add(key)
                 self._changed.add(key)
-                yield StaleEvent(
-                    key, pulse.index, pulse.time, round(silence, 3), round(pulse.usual, 3)
-                )
+                yield pulse.event(key, now)
+
+    def silent_untimed(self, now: float) -> tuple[list[StaleEvent], bool]:
+        """The stale series without times that deserve an alert, and whether all are quiet."""
+        pulses = self._pulses
+        self._untimed_stale = {k for k in self._untimed_stale if k in pulses and pulses[k].stale}
+        found = [pulses[key].event(key, now) for key in sorted(self._untimed_stale)]
+        found = [one for one in found if one.silent_seconds > _LEAST_FOR_AN_ALERT]
+        quiet = any(now - self._heard > one.silent_seconds / 2 for one in found)
+        return found, quiet and len(self._untimed_stale) > 1

@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Iterab
 from contextlib import AsyncExitStack, aclosing
 from typing import Any
 
-from streamkf.filters import AutoFilter
+from streamkf.filters import Monitor
 from streamkf.filters.pool import MakeFilter
 from streamkf.stream.checkpoints import Checkpoints, Mark
 from streamkf.stream.errors import SinkClosed
@@ -48,7 +48,7 @@ class Pipeline:
     def __init__(
         self,
         source: Source | Location | Iterable[Any] | AsyncIterable[Any],
-        make_filter: MakeFilter = AutoFilter,
+        make_filter: MakeFilter = Monitor,
         sinks: Iterable[SinkLike] | SinkLike = (),
         *,
         state: Location | None = None,
@@ -79,6 +79,7 @@ class Pipeline:
         self._checkpoints: Checkpoints | None = None
         self._feed: Feed | None = None
         self._started = self._stopping = False
+        self._heard = time.monotonic()  # when the source last sent a reading
 
     async def run(self) -> None:
         """Run until the source ends or `stop` is called. Any part's error is raised here."""
@@ -138,6 +139,7 @@ class Pipeline:
                 self._idle_seconds,
             )
             stack.push_async_callback(checkpoints.close)
+        self._heard = time.monotonic()
         await self._outputs.open(stack, checkpoints.positions if checkpoints else {})
         feed = self._feed = Feed(self.source, self._last_items)
         stack.push_async_callback(feed.close)
@@ -163,6 +165,7 @@ class Pipeline:
         match item:
             case Batch(parts):
                 for part in parts:
+                    self._heard = time.monotonic() if part.readings else self._heard
                     table.process(part.readings, events)
                     events += part.events
                     for event in part.events:
@@ -176,6 +179,7 @@ class Pipeline:
                 self.report.stale += len(stale)
                 events += stale
                 table.settle(self._holds.overdue(now), events)
+                table.pass_time(now - self._heard, *self._liveness.silent_untimed(now), events)
             case Chore.SETTLE:
                 table.settle(table.holding, events)
             case Chore.REOPEN:

@@ -45,6 +45,8 @@ class Report:
     fields: int = 0  # in readable records, apart from times and keys; a vector is one
     ignored: int = 0  # fields that were not chosen, or have never held a number
     redelivered: int = 0  # messages that the broker sent twice
+    alerts: int = 0
+    open_alerts: int = 0  # an earlier run's too
     _subjects: set[Hashable] = field(default_factory=set, repr=False, init=False)
 
     def note(self, message: str, once: Hashable = None) -> None:
@@ -58,8 +60,10 @@ class Report:
     def summary(self) -> str:
         rare = ("skipped", "dropped", "stale", "empty", "ignored", "redelivered")
         shown = ["missing", "repeated", "late", "unreadable", *filter(vars(self).get, rare)]
+        alerts = f", {self.alerts:,} alert{'s' * (self.alerts != 1)}" * bool(self.alerts)
+        alerts += f", {self.open_alerts:,} still open" * bool(self.open_alerts)
         return (
             f"{self.records:,} records read, {self.readings:,} readings in {self.series:,} series, "
-            f"{self.jumps:,} jump{'s' * (self.jumps != 1)}; "
+            f"{self.jumps:,} jump{'s' * (self.jumps != 1)}{alerts}; "
             + ", ".join(f"{getattr(self, name):,} {name}" for name in shown)
         )

@@ -13,9 +13,10 @@ from typing import NamedTuple, Protocol
 import msgspec
 
 from streamkf._kernels.inputs import as_time
-from streamkf.filters import Filter, from_bytes
+from streamkf.filters import Filter, Monitor, from_bytes
 from streamkf.filters.pool import FilterPool, MakeFilter
 from streamkf.filters.trackers import Tracker
+from streamkf.stream.alerts import news_events
 from streamkf.stream.angles import Angles
 from streamkf.stream.errors import InputError
 from streamkf.stream.estimates import (
@@ -26,11 +27,12 @@ from streamkf.stream.estimates import (
     plain_expectation,
     plain_value,
 )
-from streamkf.stream.events import EstimateEvent, Event
+from streamkf.stream.events import EstimateEvent, Event, StaleEvent
 from streamkf.stream.memory import show_size
 from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
 from streamkf.stream.timeline import Timed, Timeline
+from streamkf.stream.vigils import Vigils
 
 _READINGS_BETWEEN_WEIGHINGS = 256
 _KEY = attrgetter("key")
@@ -94,7 +96,10 @@ class SeriesTable:
         limits: Limits,
         angles: Sequence[str] = (),
         mute_recurring: bool = False,
+        shared_clock: bool = True,
     ) -> None:
+        self.vigils = Vigils(self._wake, report, shared_clock)
+        self._woken: dict[str, None] = {}
         self._pool = FilterPool(make_filter)
         self._report, self._limits = report, limits
         self._angles, self._mute_recurring = angles, mute_recurring
@@ -133,7 +138,7 @@ class SeriesTable:
     def _filter(
         self, readings: Iterable[Reading], events: list[Event], admitted: bool = False
     ) -> None:
-        report, table, emit = self._report, self._series, events.append
+        report, table, emit, vigils = self._report, self._series, events.append, self.vigils
         time = lent_to = None
         for reading in readings:
             key, value, time = reading.key, reading.value, reading.time
@@ -151,11 +156,19 @@ class SeriesTable:
                     self._take(key, series.timeline.admit(key, time, value, report), events)
                     lent_to = None
                     continue
+                if time is None:
+                    if vigils.clock.outage:
+                        vigils.hear_untimed(events)
+                elif vigils.series and vigils.before(key, time, events):
+                    lent_to = None
                 angles = series.angles
                 if key != lent_to or type(value) is not float:
                     subject, lent_to = self._pool.lend(key, value), None if value is None else key
                 index = subject.count
-                estimate = subject.update(angles.unwrap(value) if angles else value, time)
+                given = angles.unwrap(value) if angles else value
+                if (watched := isinstance(subject, Monitor)) and angles:
+                    angles.tell(subject)
+                estimate = subject.update(given, time)
             except InputError:
                 raise
             except (TypeError, ValueError) as error:
@@ -166,7 +179,12 @@ class SeriesTable:
                 report.missing += 1
             mean, std, regimes = estimate.mean, estimate.std, estimate.regimes
             expected, spread = estimate.expected, estimate.expected_std
-            cov = location = None
+            cov = location = rate = None
+            if watched:
+                if time is not None:
+                    vigils.after(key, series.timeline.latest, subject._wait)
+                if (rate := estimate.rate) is not None and type(rate) is not float:
+                    rate = plain_value(rate) if "counter" in subject.kind else None
             if expected is not None and (type(expected) is not float or spread != spread):
                 expected, spread = plain_expectation(expected), plain_expectation(spread)
             if type(mean) is not float:
@@ -181,14 +199,33 @@ class SeriesTable:
             emit(
                 EstimateEvent(
                     key, index, time, value, mean, std, estimate.outlier, regimes, cov, location,
-                    expected, spread,
+                    expected, spread, rate,
                 )
             )  # fmt: skip
             if estimate.jump and not (self._mute_recurring and estimate.jump.recurring):
                 report.jumps += 1
                 emit(jump_event(key, reading.fields, estimate.jump, angles))
+            if watched and (estimate.alert or estimate.cleared):
+                news = news_events(key, series.fields, estimate.alert, estimate.cleared)
+                vigils.tell(news, events)
         if time is not None:
             report.latest_time = time
+
+    def _wake(self, key: str) -> tuple[Monitor | None, tuple[str, ...] | None]:
+        """Lend a series that has had no reading. It is weighed with the next that has."""
+        self._pay([key])
+        fields, self._woken[key] = self._resident(key).fields, None
+        subject = self._pool.lend(key)
+        return subject if isinstance(subject, Monitor) else None, fields
+
+    def pass_time(
+        self, seconds: float, untimed: list[StaleEvent], all_quiet: bool, events: list[Event]
+    ) -> None:
+        """A live source has sent nothing for this long. See `Liveness.silent_untimed`."""
+        clock = self.vigils.clock
+        self.vigils.run_until(clock.now + seconds, clock.time + seconds, events)
+        self.vigils.fall_silent(untimed, all_quiet, events)
+        self._weigh(())
 
     def _take(self, key: str, admitted: list[Timed], events: list[Event]) -> None:
         series = self._series[key]
@@ -234,11 +271,13 @@ class SeriesTable:
     def _weigh(self, keys: Iterable[str]) -> None:
         """Note that these series have changed, and keep all within the budget."""
         sizes, series, filter_size = self._sizes, self._series, self._pool.size
+        keys, self._woken = [*self._woken, *keys], {}
         for key in keys:
             size = filter_size(key) + series[key].timeline.size() + 2 * len(key) + _ENTRY_BYTES
             self._bytes += size - sizes.pop(key, 0)
             sizes[key] = size
         self._changed.update(keys)
+        self.vigils.changed.update(keys)
         if self._bytes > self._limits.memory:
             self._make_room()
 
@@ -284,6 +323,8 @@ class SeriesTable:
         self._pool.forget(key)
         self._drop(key)
         self.holding.discard(key)
+        self.vigils.series.pop(key, None)
+        self.vigils.changed.discard(key)
         if self.store:
             self._ended.add(key)
 

@@ -22,15 +22,17 @@ import msgspec
 from streamkf.stream.errors import StateError
 from streamkf.stream.locks import lock_file
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+_NUMBERED_SINCE, _VIGILS_SINCE = 3, 4  # versions
 _APPLICATION_ID = int.from_bytes(b"SKFS")
 _TABLES = {
     "positions": "name TEXT PRIMARY KEY, value BLOB NOT NULL",
     "series": "key TEXT, checkpoint INTEGER, value BLOB NOT NULL, PRIMARY KEY (key, checkpoint)",
     "pulses": "key TEXT PRIMARY KEY, value BLOB NOT NULL",
+    "vigils": "key TEXT PRIMARY KEY, value BLOB NOT NULL",
     "journal": "number INTEGER PRIMARY KEY, value BLOB NOT NULL",
 }
-_UNNUMBERED_SERIES = "(SELECT key, 0 AS checkpoint, value FROM series)"  # before version 3
+_UNNUMBERED_SERIES = "(SELECT key, 0 AS checkpoint, value FROM series)"
 _LAST_WHOLE = "checkpoint"  # its name among the positions
 
 
@@ -39,6 +41,7 @@ class Closing(NamedTuple):
 
     positions: dict[str, bytes]
     pulses: list[tuple[str, bytes]]
+    vigils: list[tuple[str, bytes]]
     ended: list[str]
     released: int  # the last entry of the journal that is no longer needed
 
@@ -53,7 +56,7 @@ def _is_intact(sealed: object) -> bool:
 
 def _create_tables(db: sqlite3.Connection) -> None:
     """Also the migration. The Structs that earlier versions hold lack only fields with defaults."""
-    if 0 < db.execute("PRAGMA user_version").fetchone()[0] < FORMAT_VERSION:
+    if 0 < db.execute("PRAGMA user_version").fetchone()[0] < _NUMBERED_SINCE:
         db.execute(f"CREATE TABLE numbered ({_TABLES['series']})")
         db.execute(f"INSERT INTO numbered SELECT * FROM {_UNNUMBERED_SERIES}")
         db.execute("DROP TABLE series")
@@ -88,7 +91,7 @@ class StateFile:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.fspath(path)
-        self._is_current, self._series = False, "series"
+        self._is_current, self._has_vigils, self._series = False, False, "series"
         self._newer: set[str] = set()  # keys with a row for the next checkpoint
         self._superseded: set[str] = set()  # and for the last that began
         with ExitStack() as resources, self._explained():
@@ -120,7 +123,8 @@ class StateFile:
                 f"{self.path} is from a newer streamkf (format version {version}, and this one "
                 f"reads {FORMAT_VERSION}): upgrade streamkf"
             )
-        self._series = "series" if version == FORMAT_VERSION else _UNNUMBERED_SERIES
+        self._series = "series" if version >= _NUMBERED_SINCE else _UNNUMBERED_SERIES
+        self._has_vigils = version >= _VIGILS_SINCE
         if not self._is_whole():
             raise self._damaged("its contents fail their check")
 
@@ -128,6 +132,7 @@ class StateFile:
         return self._db.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok" and all(
             _is_intact(value)
             for table in _TABLES
+            if table != "vigils" or self._has_vigils
             for (value,) in self._db.execute(f"SELECT value FROM {table}")
         )
 
@@ -203,6 +208,10 @@ class StateFile:
         rows = self.select("SELECT name, value FROM positions")
         return {name: msgspec.msgpack.decode(value) for name, value in rows}
 
+    def vigils(self) -> Iterable[tuple[str, bytes]]:
+        """Those that it had when it was opened."""
+        return self.select("SELECT key, value FROM vigils") if self._has_vigils else ()
+
     def _visible(self, columns: str) -> str:
         newest = self._checkpoint + 1 if self._is_current else self._whole
         return f"SELECT {columns} FROM {self._series} WHERE checkpoint <= {newest:d}"
@@ -243,8 +252,9 @@ class StateFile:
             self._begin()
             self.store("positions", closing.positions.items())
             self.store("positions", [(_LAST_WHOLE, msgspec.msgpack.encode(number))])
-            self.store("pulses", closing.pulses)
-            self._db.executemany("DELETE FROM pulses WHERE key = ?", ended)
+            for table, rows in ("pulses", closing.pulses), ("vigils", closing.vigils):
+                self.store(table, rows)
+                self._db.executemany(f"DELETE FROM {table} WHERE key = ?", ended)
             self._db.executemany(
                 f"DELETE FROM series WHERE key = ? AND checkpoint <= {number:d}", ended
             )

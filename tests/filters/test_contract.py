@@ -33,6 +33,7 @@ def assert_same(first, second):
     for name in (*FIELDS, *OPTIONAL):
         assert_array_equal(getattr(first, name), getattr(second, name))
     assert first.jumps == second.jumps
+    assert (first.alerts, first.cleared) == (second.alerts, second.cleared)
 
 
 def test_every_filter_is_covered():
@@ -54,6 +55,7 @@ def test_update_many_equals_the_loop(case):
             np.reshape([getattr(e, name) for e in estimates], expected.shape), expected
         )
     assert track.jumps == [e.jump for e in estimates if e.jump]
+    assert track.alerts == [e.alert for e in estimates if e.alert]
     assert np.isfinite(track.mean).all() and np.isfinite(track.std).all()
     assert looped.count == len(track) == len(ys)
 

@@ -94,4 +94,8 @@ CASES = {
         5 * WAVE[:, None] + stepping(1),
     ),
     "auto-vector": lambda: (sk.AutoFilter, stepping(3)),
+    "monitor": lambda: (lambda: sk.Monitor(above=12.5, lasting=2), stepping(1)),
+    "monitor-counter": lambda: (sk.Monitor, np.cumsum(stepping(1) + 5)[:, None]),
+    "monitor-switch": lambda: (sk.Monitor, WAVE[:, None] / 9 + 9 * (WAVE[:, None] > 0)),
+    "monitor-vector": lambda: (sk.Monitor, stepping(3) + 3 * stepping(1)),
 }

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, NAN, fabs, isnan, log, sqrt
 from libc.string cimport memset
 
 from streamkf._kernels.autocovariance cimport LAGS, add_reading, clear_moments
-from streamkf._kernels.base cimport DRIFT_CHANGE, LEVEL_CHANGE, NO_CHANGE, SLOPE_CHANGE
+from streamkf._kernels.base cimport DRIFT_CHANGE, LEVEL_CHANGE, NO_CHANGE, SLOPE_CHANGE, is_tame
 from streamkf._kernels.detector cimport bank, drift, intake, policy, posterior, record, window
 from streamkf._kernels.detector.policy cimport Claim, Ruling
 from streamkf._kernels.detector.posterior cimport (
@@ -15,7 +15,6 @@ from streamkf._kernels.detector.schedule cimport note_step
 from streamkf._kernels.detector.tuning cimport K
 from streamkf._kernels.detector.window cimport WINDOW, median
 
-cdef double HUGE_READING = 1e100  # its square would overflow
 cdef int64_t LONG_AGO = <int64_t> 1 << 60  # readings: sums of such counts cannot overflow
 
 
@@ -36,8 +35,8 @@ cdef Result repeat_result(const Channel* channel, double y) noexcept nogil:
     """For a reading from which nothing is learned."""
     cdef const Summary* summary = &channel.status.summary
     return Result(
-        summary.signal, summary.variance, 0 if fabs(y) < HUGE_READING else NAN, 0,
-        fabs(y) >= HUGE_READING,
+        summary.signal, summary.variance, 0 if is_tame(y) else NAN, 0,
+        not (is_tame(y) or isnan(y)),
     )
 
 
@@ -59,9 +58,9 @@ cdef Result take_reading(
 ) noexcept nogil:
     """`written` is the reading as the sensor gave it, before any season was taken off."""
     cdef Status* status = &channel.status
-    cdef bint present = fabs(sample.y) < HUGE_READING
+    cdef bint present = is_tame(sample.y)
     # The first reading of all never counts: sensors often power up with nonsense.
-    if fabs(written) < HUGE_READING and (status.started or window_of(channel).seen):
+    if is_tame(written) and (status.started or window_of(channel).seen):
         intake.learn_resolution(&status.resolution, written)
     if not status.started:
         if present:

@@ -48,6 +48,13 @@ class Constant(NamedTuple):
     reason: str
 
 
+def values_with(constants: list[Constant], changes: dict[str, float]) -> dict[str, float]:
+    values = {constant.name: constant.value for constant in constants}
+    if unknown := changes.keys() - values.keys():
+        raise KeyError(*unknown)
+    return values | changes
+
+
 # fmt: off
 CONSTANTS = [Constant(*row) for row in (
     # intake

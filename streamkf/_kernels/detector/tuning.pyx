@@ -9,10 +9,7 @@ CONSTANTS = detector.CONSTANTS + seasons.CONSTANTS
 def use(**changes):
     """Take the table's values, with these changes. It affects every filter: it is for ablation."""
     global K
-    values = {constant.name: constant.value for constant in CONSTANTS}
-    if unknown := changes.keys() - values.keys():
-        raise KeyError(*unknown)
-    K = values | changes
+    K = detector.values_with(CONSTANTS, changes)
 
 
 def in_use():

@@ -1,0 +1,50 @@
+from libc.stdint cimport int64_t
+
+from streamkf._kernels.watch.beat cimport Beat, Mark
+from streamkf._kernels.watch.book cimport Book, Ledger, Verdict
+from streamkf._kernels.watch.calendar cimport Calendar
+from streamkf._kernels.watch.counter cimport Counter
+from streamkf._kernels.watch.levels cimport LEVELS, Levels
+from streamkf._kernels.watch.limits cimport Guard
+from streamkf._kernels.watch.notice cimport Notice
+from streamkf._kernels.watch.signs cimport Signs
+from streamkf._kernels.watch.spells cimport Spell
+
+cdef enum:
+    CALENDAR = 2
+    SPELLS = 3 + LEVELS  # in the order of their topics, with a stay for each level
+
+ctypedef struct Sentry:
+    int64_t kind
+    int64_t season  # 0 for none, 1 for any, and CALENDAR for a day or a week
+    Mark equal_since, side_since, stay_since
+    double seen  # readings of this kind
+    double wraps_at  # the lowest value of an angle; NaN for anything else
+    double reading, expected, deviation  # the last, as the filter had them
+    double earlier_total, elapsed  # a counter's, before that reading
+    Counter counter
+    Levels levels
+    Signs signs
+    Calendar calendar
+    Book book
+    Guard guard
+
+# One component's state, and how it is to be judged now.
+ctypedef struct Post:
+    Sentry* sentry
+    Spell* spells
+    const Beat* beat
+    double sensitivity
+    bint calm  # whether there is no alert to learn wrong lessons from
+    bint accepted
+
+cdef void clear_sentry(Post post) noexcept nogil
+cdef void take_reading(Post post, double mean) noexcept nogil
+cdef Verdict judge_reading(Post post, double unexplained) noexcept nogil
+cdef void pass_time(Post post, double elapsed) noexcept nogil
+cdef double judge_spells(Post post, Verdict* verdict, double longest) noexcept nogil
+cdef double strangeness(Post post) noexcept nogil
+cdef void calm_down(Post post) noexcept nogil
+cdef void settle(Post post, const Ledger* ledger) noexcept nogil
+cdef void describe(Post post, int column, Notice* notice) noexcept nogil
+cdef double wrapped(const Sentry* sentry, double y) noexcept nogil
