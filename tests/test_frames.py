@@ -31,7 +31,9 @@ def test_rows_keep_their_places_and_get_their_own_series_results(kind):
     assert [
         ORDER[n] for n, kind in enumerate(result["temp_jump"].to_list()) if kind == "level"
     ] == [240]
-    assert list(result.columns)[3:] == ["temp_mean", "temp_std", "temp_outlier", "temp_jump"]
+    assert list(result.columns)[3:] == [
+        f"temp_{name}" for name in "mean std outlier jump alert message clear".split()
+    ]
 
 
 def test_a_wrong_name_lists_the_columns():

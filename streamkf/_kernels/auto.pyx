@@ -200,6 +200,10 @@ cdef class AutoKernel(FilterKernel):
         """The fields of its `Counter`, if what is filtered is a rate."""
         return None
 
+    def _switch(self, int j):
+        """The fields of its `Levels`, if it is known to be a switch."""
+        return None
+
     def _taken(self):
         """What the seasons took off each component of the last reading."""
         return [self.parts.components[j].joint.taken for j in range(self.dim_y)]

@@ -10,7 +10,7 @@ from streamkf._kernels.base cimport (
 )
 from streamkf._kernels.detector.intake cimport Clock
 from streamkf._kernels.seasons.profile cimport Layers
-from streamkf._kernels.watch cimport counter, levels, limits, patrol, sentry
+from streamkf._kernels.watch cimport counter, levels, limits, patrol, sentry, voice
 from streamkf._kernels.watch.beat cimport DAY_SECONDS, Beat, Mark
 from streamkf._kernels.watch.book cimport SHORT, Book
 from streamkf._kernels.watch.counter cimport COUNTER, GAUGE, SWITCH, UNSAID, Counter
@@ -97,11 +97,13 @@ cdef class MonitorKernel(AutoKernel):
         if not (timed or isnan(t)):  # its places were indices until now
             one.counter.total = one.counter.place = NAN
         one.elapsed, one.earlier_total = place - one.counter.place, one.counter.total
-        return NAN if isnan(y) else counter.rate_of(&one.counter, y, place, usual)
+        cdef bint even = timed and not voice.is_uneven(&self.patrol.station.voice)
+        return NAN if isnan(y) else counter.rate_of(&one.counter, y, place, usual, even)
 
     cdef int step(self, const double* y, double t) except -1 nogil:
         cdef double* inputs = self.expected + self.extras * self.dim_y
         cdef bint heard = False
+        cdef double held
         cdef Sentry* one
         cdef int j
         y = self.tamed(y)
@@ -117,13 +119,14 @@ cdef class MonitorKernel(AutoKernel):
             one.reading, one.expected = inputs[j], self.expected[j]
             one.deviation, self.expected[2 * self.dim_y + j] = self.expected[self.dim_y + j], NAN
             one.season = self.season_of(j)
+            held = one.levels.estimate[one.levels.current]
             if not isnan(one.reading):
                 sentry.take_reading(patrol.post_of(&self.patrol, j), self.mean[j])
             if one.kind == COUNTER:
                 inputs[j] = self.mean[j]
                 self.report_counter(j, y[j])
             else:
-                self.report_switch(j, y[j])
+                self.report_switch(j, y[j], held)
             if not isnan(y[j]):
                 self.check_limits(j, y[j])
         if heard:
@@ -178,7 +181,8 @@ cdef class MonitorKernel(AutoKernel):
         if self.change.kind != NO_CHANGE and self.parts.shared.event.channel == j:
             as_change_of_total(&self.change, self.patrol.beat.usual)
 
-    cdef void report_switch(self, int j, double y) noexcept nogil:
+    cdef void report_switch(self, int j, double y, double held) noexcept nogil:
+        """`held` is the level that it was at."""
         cdef Sentry* one = &self.patrol.sentries[j]
         cdef const Levels* own = &one.levels
         cdef int k = own.current
@@ -188,6 +192,8 @@ cdef class MonitorKernel(AutoKernel):
             one.kind = self.given_kind
         if one.kind != SWITCH or not own.weight[k] > 0:
             return
+        if own.is_switch and levels.is_between(own, self.expected[j]):
+            self.expected[j] = held
         if own.astray and not isnan(y):
             k = max(levels.nearest(own, y, 0), 0)
         self.mean[j] = own.estimate[k]
@@ -315,6 +321,11 @@ cdef class MonitorKernel(AutoKernel):
         self.checked(j)
         cdef const Counter* own = &self.patrol.sentries[j].counter
         return own[0] if self.patrol.sentries[j].kind == COUNTER else None
+
+    def _switch(self, int j):
+        self.checked(j)
+        cdef const Sentry* one = &self.patrol.sentries[j]
+        return one.levels if one.kind == SWITCH and one.levels.is_switch else None
 
     def _filter_state(self, bytes own not None):
         """What an `AutoFilter` can go on from, given `_dump`. A rate is of no use to it."""

@@ -29,7 +29,7 @@ def show_numbers(*numbers: float, scale: float | None = None) -> list[str]:
 
     def show(x: float) -> str:
         if largest >= 1e15 or 0 < largest < 1e-6:
-            return f"{x:.{max(math.ceil(math.log10(largest) - math.log10(step)), 1)}g}"
+            return f"{x:.{max(math.ceil(math.log10(largest) - math.log10(step)), 1) + 1}g}"
         text = f"{round(x, decimals) + 0.0:,.{decimals}f}"
         return text.rstrip("0").rstrip(".") if decimals else text
 

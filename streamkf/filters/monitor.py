@@ -50,7 +50,7 @@ class Monitor(AutoFilter, MonitorKernel, stored_as="monitor"):
     >>> readings[800:802] = 9.5
     >>> [alert] = Monitor().update_many(readings).alerts
     >>> alert.kind, alert.message
-    ('high', '9.5, above the usual 3.61 to 4.31, since reading 800')
+    ('high', '9.5, above the usual 3.62 to 4.28, since reading 800')
     """
 
     __slots__ = ()

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamkf._kernels.auto import AutoKernel
 from streamkf._kernels.inputs import Array, as_times
+from streamkf.filters import kind_forecasts
 from streamkf.filters.course import course_of
 from streamkf.filters.results import Track
 from streamkf.filters.seasonal_forecast import REACH, Past, prospect
@@ -46,13 +47,7 @@ def _forecast(subject: AutoKernel, steps: Array, places: Array, offsets: Array) 
     count, width = len(steps), max(subject._width, 1)
     mean, variance, expected, spread = results = np.full((4, count, width), np.nan)
     for j in range(subject._width if count else 0):
-        local = subject._offsets(places, offsets)
-        counter = subject._counter(j)
-        results[:, :, j] = (
-            _totals(subject, j, places, counter)
-            if counter
-            else _component(subject, j, steps, places, local)
-        )
+        results[:, :, j] = _of_kind(subject, j, steps, places, subject._offsets(places, offsets))
     missing = np.full((count, width), np.nan), np.zeros(count), np.zeros(count, bool)
     cov = variance[:, :, None] * np.eye(width)
     return Track(mean, cov, *missing, None, [], expected, np.sqrt(np.maximum(spread, variance)))
@@ -60,32 +55,25 @@ def _forecast(subject: AutoKernel, steps: Array, places: Array, offsets: Array) 
 
 def of_component(subject: AutoKernel, j: int, places: Array) -> Array:
     """The rows of `_component`, for one component alone."""
-    counter = subject._counter(j)
-    return _totals(subject, j, places, counter) if counter else _filtered(subject, j, places)
+    return _of_kind(subject, j, *_located(subject, places))
 
 
-def _filtered(subject: AutoKernel, j: int, places: Array) -> Array:
+def _located(subject: AutoKernel, places: Array) -> tuple[Array, Array, Array]:
     latest, usual, _ = subject._pace()
-    offsets = subject._offsets(places, np.full(len(places), np.nan))
-    return _component(subject, j, (places - latest) / usual, places, offsets)
+    return (places - latest) / usual, places, subject._offsets(places, places * np.nan)
 
 
-def _totals(subject: AutoKernel, j: int, places: Array, counter: dict[str, float]) -> Array:
-    """A counter's, by summing its rate. The signal's errors add up, and the noise's average out."""
+def _of_kind(subject: AutoKernel, j: int, steps: Array, places: Array, offsets: Array) -> Array:
     latest, usual, _ = subject._pace()
-    count = math.ceil(min(max((places.max() - latest) / usual, 1), _MOST_SUMMED))
-    ends = latest + max(places.max() - latest, usual) * np.arange(1, count + 1) / count
-    rate, variance, _, spread = _filtered(subject, j, ends)
-    ends, bursts = np.r_[min(counter["place"], latest), ends], counter["missed_square"]
-    parts = (
-        (rate + counter["missed"]).clip(0),
-        np.sqrt(variance + bursts / max(counter["rates"], 1)),
-        usual * np.maximum(spread - variance, bursts),
-    )
-    rise, error, noise = (
-        np.interp(places, ends, np.r_[0, np.cumsum(np.diff(ends) * part)]) for part in parts
-    )
-    return np.array([counter["total"] + rise, error**2 + noise] * 2)
+    if counter := subject._counter(j):
+        count = math.ceil(min(max(steps.max(), 1), _MOST_SUMMED))
+        ends = latest + usual * max(steps.max(), 1) * np.arange(1, count + 1) / count
+        rates = _component(subject, j, *_located(subject, ends))
+        return kind_forecasts.totals(counter, rates, ends, usual, places)
+    own = _component(subject, j, steps, places, offsets)
+    if levels := subject._switch(j):
+        return kind_forecasts.held_level(levels, own, steps, bool(subject._learned(j)["periods"]))
+    return own
 
 
 def first_zero(places: Array, gaps: Array) -> float | None:
@@ -138,7 +126,8 @@ def _seasonal(
 def slope(subject: AutoKernel, j: int) -> float:
     latest, usual, _ = subject._pace()
     if counter := subject._counter(j):
-        return float(_filtered(subject, j, np.array([latest]))[0, 0] + counter["missed"])
+        rate = _component(subject, j, *_located(subject, np.array([latest])))[0, 0]
+        return float(rate + counter["missed"])
     if not (course := course_of(subject, j, _past(subject, j))):
         return float(subject._learned(j)["slope"] / usual)
     return float(course.movement(latest - usual, np.array([latest]))[0][0] / usual)

@@ -14,7 +14,9 @@ NAMES = [
     "auto",
     "changes",
     "seasons",
+    "alerts",
     "ablation",
+    "alert_ablation",
 ]
 
 for name in sys.argv[1:] or NAMES:

@@ -28,22 +28,30 @@ def is_clear(name, usual, without):
     )
 
 
-def describe(usual, without):
+def compare(name, usual, without):
+    if not is_clear(name, usual, without):
+        return None
+    return "better" if (without < usual) == name.startswith(LOWER_IS_BETTER) else "worse"
+
+
+def describe(usual, without, compare):
     moved = {"worse": [], "better": []}
     for name, score in without.items():
-        if is_clear(name, usual[name], score):
-            better = (score < usual[name]) == name.startswith(LOWER_IS_BETTER)
-            moved["better" if better else "worse"].append(
-                f"{name} {usual[name]:.3g} -> {score:.3g}"
-            )
+        if way := compare(name, usual[name], score):
+            moved[way].append(f"{name} {usual[name]:.3g} -> {score:.3g}")
     return "".join(f"\n    {way}: {'; '.join(items)}" for way, items in moved.items() if items)
 
 
-def main():
-    rules = {one.name: {one.name: one.off} for one in tuning.CONSTANTS if one.off is not None}
+def ablate(constants, scores_with, compare):
+    rules = {one.name: {one.name: one.off} for one in constants if one.off is not None}
     with ProcessPoolExecutor() as pool:
         results = pool.map(scores_with, [{}, *rules.values()])
         usual = next(results)
         print("; ".join(f"{name} {score:.3g}" for name, score in usual.items()))
         for name, without in zip(rules, results, strict=True):
-            print(f"without {name}:{describe(usual, without) or ' NOTHING MOVES'}", flush=True)
+            moved = describe(usual, without, compare)
+            print(f"without {name}:{moved or ' NOTHING MOVES'}", flush=True)
+
+
+def main():
+    ablate(tuning.CONSTANTS, scores_with, compare)

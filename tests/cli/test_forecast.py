@@ -148,15 +148,16 @@ def test_refusals(site, flags, cause):
 def test_what_was_learned_is_shown(site):
     for said in (on_terminal("run", *site), streamkf("inspect", *site, "--learn").stdout):
         level, power = (line.split() for line in said[said.index("learned") :].splitlines()[1:3])
-        assert (level[0], level[3:6], power[2:5]) == (
+        assert (level[0], level[1], level[4:7], power[3:6]) == (
             "level",
+            "gauge",
             ["a", "day", "none"],
             ["none", "24", "h"],
         )
-        assert [float(x) for x in (*level[1:3], power[1])] == pytest.approx(
+        assert [float(x) for x in (*level[2:4], power[2])] == pytest.approx(
             [0.3, -4, 0.1], rel=0.15
         )
-    assert len(power) == 15
+    assert len(power) == 16
     assert "24 h" not in on_terminal("run", *site, "--period", "none")
 
 
@@ -165,7 +166,7 @@ def test_events_and_new_csv_files_have_what_was_expected(site, tmp_path):
     first, *_, last = parse(done.stdout)
     assert (first["expected"], last["expected"]) == (None, pytest.approx(2, abs=0.1))
     *_, row = csv.DictReader((tmp_path / "new.csv").read_text().splitlines())
-    assert list(row.items())[-2:] == [
+    assert list(row.items())[21:23] == [
         (name, str(last[name])) for name in ("expected", "expected_std")
     ]
 

@@ -27,7 +27,7 @@ def test_csv_and_json_lines_hold_the_same_events(tmp_path):
     )
     events = [json.loads(line) for line in (tmp_path / "a.jsonl").read_text().splitlines()]
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
-    assert {event["type"] for event in events} == {"estimate", "jump"}
+    assert {event["type"] for event in events} == {"estimate", "jump", "alert", "clear"}
     for event, row in zip(events, rows, strict=True):
         for name, value in event.items():
             assert value == (

@@ -35,6 +35,7 @@ def test_refusals(name, cause):
         ("unsupervised", "learned - true"),
         ("kernel", "support vector regression    validated"),
         ("changes", "recurring"),
+        ("alerts", "(stuck): at 2,"),
         ("seasons", "periods: 24 h and 168 h"),
     ],
 )

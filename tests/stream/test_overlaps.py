@@ -129,6 +129,6 @@ async def test_a_live_series_does_not_wait_long_and_a_stop_loses_nothing_held(tm
         assert event.observed != 7
     pipeline, found = sk.Pipeline(Live([]), state=tmp_path / "s"), []
     async for event in pipeline:
-        found.append((event.index, event.observed))
+        found += [(event.index, event.observed)] * (event.type == "estimate")
         pipeline.stop()
     assert found == [(1000, 7)]

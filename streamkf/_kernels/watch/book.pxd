@@ -33,8 +33,8 @@ ctypedef struct Verdict:
     bint holds  # whether an open alert should stay so
     bint fresh  # whether one has outdone the open row too
     bint fresh_level
-    bint swings  # whether the swing would, which it may only if the alert is about it
     bint stuck  # whether a value has not changed for too long
+    bint familiar  # whether one is unusual, but for an incident that was accepted
     bint far  # whether one is more than its whole range outside
 
 cdef inline Verdict no_verdict() noexcept nogil:
@@ -55,6 +55,7 @@ cdef int rank_at(double age, const Beat* beat) noexcept nogil
 cdef void set_bars(Book* book, const Ledger* ledger, const Beat* beat) noexcept nogil
 cdef void accept_row(Book* book) noexcept nogil
 cdef void forget_late(Book* book) noexcept nogil
+cdef bint has_only_shifted(const Book* book) noexcept nogil
 cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil
 
 cdef inline double usual_range(const Book* book, int sign) noexcept nogil:

@@ -55,23 +55,28 @@ cdef inline double margin_of(
     return margin + accepted * (1 + W.accepted_slack) if accepted > 0 else margin
 
 
+cdef inline float record_of(const Book* book, int c) noexcept nogil:
+    """In the open row. A recovery mirrors the onset."""
+    cdef bint mirrored = c // 2 in (CHANGE, SLOPE, SURPRISE)
+    return max(book.current[c], book.current[c ^ mirrored])
+
+
 cdef inline void judge(
     const Book* book, int c, float value, double margin, Verdict* verdict
 ) noexcept nogil:
     """An average that is on its way back says that the trouble is over, however far out it is."""
     cdef double beyond = <double> value - book.bar[c], excess = beyond / margin
     cdef int sign = c // 2
-    cdef float record = book.current[c]
+    cdef float record = record_of(book, c)
     cdef bint holds = excess > W.holding_share
     if is_slow(sign):
-        if value < book.previous[c]:
+        if value < book.previous[c] or (
+            sign == LONG and -INFINITY < book.previous[c - 2 * (LONG - SHORT)] < value
+        ):
             return
         holds &= beyond > W.fading_share * (record - book.bar[c])
-    if sign == SWING:  # any change of level sets it off, for long
-        verdict.swings, holds, record = holds, False, INFINITY
-    if sign in (CHANGE, SLOPE, SURPRISE):  # a recovery mirrors the onset
-        record = max(record, book.current[c ^ 1])
     verdict.holds |= holds
+    verdict.familiar |= book.margin[c] < beyond and book.accepted[c] > book.bar[c] and excess <= 1
     if excess > 1 and value > record + margin + W.worse_share * max(record - book.bar[c], 0):
         verdict.fresh = True
         verdict.fresh_level |= sign == VALUE
@@ -116,8 +121,12 @@ cdef double strangeness(const Book* book, const double* floors, double sensitivi
     return most
 
 
+cdef inline double full_row(const Beat* beat) noexcept nogil:
+    return max(beat.day / beat.usual, W.least_row)
+
+
 cdef inline bint doubles(const Ledger* ledger, const Beat* beat) noexcept nogil:
-    return ledger.length < 0.8 * beat.day / beat.usual
+    return ledger.length < 0.8 * full_row(beat)
 
 
 cdef inline int make_room(float* rows, int width, bint merges, bint greater) noexcept nogil:
@@ -147,7 +156,7 @@ cdef void turn_page(Ledger* ledger, const Beat* beat, bint incident) noexcept no
     cdef bint merges = ledger.rows == ROWS and doubles(ledger, beat)
     if ledger.rows == ROWS:
         ledger.rows = make_room(ledger.incident_age, 1, merges, False)
-    ledger.length = max(min(ledger.length * (1 + merges), beat.day / beat.usual), W.first_row)
+    ledger.length = max(min(ledger.length * (1 + merges), full_row(beat)), W.first_row)
     ledger.incident_age[ledger.rows] = beat.age if incident else INFINITY
     ledger.rows, ledger.filled = ledger.rows + 1, 0
 
@@ -221,12 +230,24 @@ cdef void accept_row(Book* book) noexcept nogil:
     """For good: an accepted incident may not come back until the rows have forgotten it."""
     cdef int c
     for c in range(COLUMNS):
-        if book.current[c] > book.bar[c] + W.holding_share * book.margin[c]:
-            book.accepted[c] = max(book.accepted[c], book.current[c])
+        if record_of(book, c) > book.bar[c]:
+            book.accepted[c] = max(book.accepted[c], record_of(book, c))
 
 
 cdef void forget_late(Book* book) noexcept nogil:
     fill(book.late, COLUMNS, -INFINITY)
+
+
+cdef inline double moved(const Book* book, int low) noexcept nogil:
+    """How far the top of the readings has risen late in an incident, or their bottom."""
+    return (<double> book.late[2 * VALUE + low] - book.bar[2 * VALUE + low]) * (1 - 2 * low)
+
+
+cdef bint has_only_shifted(const Book* book) noexcept nogil:
+    cdef double top = moved(book, 0), bottom = moved(book, 1)
+    return top * bottom > 0 and fabs(top - bottom) < min(
+        usual_range(book, VALUE) / 2, fabs(top), fabs(bottom)
+    )
 
 
 cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil:
@@ -235,12 +256,14 @@ cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil:
     A level that has moved takes its history along, since a range that held both the old and the
     new would hide the next fault. Whatever else has changed widens the range.
     """
-    cdef int c, row, high = 2 * VALUE, low = 2 * VALUE + 1
-    cdef double top = <double> book.late[high] - book.bar[high]
-    cdef double bottom = <double> book.bar[low] - book.late[low], shift = 0, step
+    cdef double top = moved(book, 0), bottom = moved(book, 1), shift = 0, step
+    cdef bint only_shifted = has_only_shifted(book)
+    cdef int c, row
     if top * bottom > 0 and fabs(top * bottom) < INFINITY:
         shift = top if fabs(top) < fabs(bottom) else bottom
-    for c in range(COLUMNS):
+    for c in range(2 * DAY):  # the others are measured from things that are learned anew
+        if c // 2 == SWING and only_shifted:
+            continue
         if c // 2 <= LONG:
             step = shift * (1 - 2 * (c % 2))
             book.late[c] -= step

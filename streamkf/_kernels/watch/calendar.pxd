@@ -12,6 +12,4 @@ ctypedef struct Calendar:
     float[336] hours
 
 cdef void clear_calendar(Calendar* calendar) noexcept nogil
-cdef void forget_weeks(Calendar* calendar) noexcept nogil
-cdef void shift_waiting(Calendar* calendar, double shift) noexcept nogil
 cdef void consult(Calendar* calendar, double x, const Beat* beat, bint calm) noexcept nogil

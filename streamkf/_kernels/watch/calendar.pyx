@@ -20,17 +20,7 @@ cdef void clear_dial(Dial* dial, float* table, int bins) noexcept nogil:
 
 cdef void clear_calendar(Calendar* calendar) noexcept nogil:
     clear_dial(&calendar.day, calendar.half_hours, HALF_HOURS)
-    forget_weeks(calendar)
-
-
-cdef void forget_weeks(Calendar* calendar) noexcept nogil:
     clear_dial(&calendar.week, calendar.hours, WEEK_HOURS)
-
-
-cdef void shift_waiting(Calendar* calendar, double shift) noexcept nogil:
-    cdef int k
-    for k in range(6):
-        calendar.day.waiting[k] -= shift * (1 - 2 * (k % 2))
 
 
 cdef void turn(

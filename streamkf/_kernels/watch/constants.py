@@ -10,6 +10,8 @@ CONSTANTS = [Constant(*row) for row in (
     # book
     ("first_row", 8, None, "Readings in a row of the book, until they double up to a day",
      "So that a young or fast feed has as many rows as an old one"),
+    ("least_row", 48, 0, "Readings that a row grows to, if a day has fewer",
+     "The extreme of a few readings is not far out"),
     ("highest_rank", 2, 0, "Rows that may pass the bar",
      "One or two past incidents must hide nothing, and what comes weekly is normal"),
     ("rank_days", 2, None, "Days of history for each of those rows",
@@ -48,7 +50,7 @@ CONSTANTS = [Constant(*row) for row in (
      "An exact level has no range"),
     ("least_surprise", 0.5, None, "The least margin of the filter's error, in deviations",
      "A feed that has never moved has no range of errors"),
-    ("wild_reading", 100, 1e300, "Deviations beyond which a lone reading stays out of the averages",
+    ("wild_reading", 20, 1e300, "Ranges beyond which a lone reading stays out of the averages",
      "A logger's -9999 that comes daily would otherwise blind them"),
     # calendar
     ("brief_memory", 4, None, "Readings in the average that the calendar keeps, within an hour",

@@ -1,15 +1,17 @@
 """Tells a counter from a gauge, and turns its totals into rates."""
 
-from libc.math cimport INFINITY, NAN, isnan
+from libc.math cimport INFINITY, NAN, fabs, isnan
 
 cdef double RISES_NEEDED = 24, SLOW_RISES = 8, SLOW_READINGS = 200
 cdef double RISES_A_RESTART = 8  # or any switch would be a counter
 cdef double FALLS_ALLOWED = 2.5, FALL_MEMORY = 200  # readings
+cdef double SAME_TOP = 0.02
+cdef double LATE = 1.75  # usual intervals
 cdef double LONGER_THAN_BEFORE = 3
 
 
 cdef void clear_counter(Counter* counter, bint counts) noexcept nogil:
-    counter[0] = Counter(counts, NAN, NAN, NAN, NAN, NAN, 0, 0, 0, 0, INFINITY, 0, 0, 0)
+    counter[0] = Counter(counts, False, NAN, NAN, NAN, NAN, NAN, 0, 0, 0, 0, INFINITY, 0, 0, 0, 0, 0)
 
 
 cdef bint is_counter(Counter* counter, double y, double week) noexcept nogil:
@@ -48,19 +50,29 @@ cdef void learn_missed(Counter* counter, double missed, double memory) noexcept 
         counter.missed_square += (missed * missed - counter.missed_square) / counter.rates
 
 
-cdef double rate_of(Counter* counter, double y, double place, double usual) noexcept nogil:
-    """NaN where there is none: at a restart, and for a reading that came early or late."""
-    cdef double rate = NAN
+cdef double rate_of(
+    Counter* counter, double y, double place, double usual, bint even
+) noexcept nogil:
+    """NaN where there is none: at a restart, and for a reading that came early or late.
+
+    A sensor that is `even` and late may have been held up on the way, with more behind it.
+    """
+    cdef double top, elapsed, rate = NAN
     if y >= counter.peak and y - counter.peak < counter.peak - counter.total:
         counter.total, counter.place = counter.peak, counter.peak_place
     if y >= counter.total and place >= counter.place:
         # Arrival times bunch up, and a rise over almost no time would be a spike.
-        if place - counter.place <= usual / 2:
+        elapsed = place - counter.place
+        if elapsed <= usual / 2 and not counter.held_up:
             return NAN
-        rate = (y - counter.total) / (place - counter.place)
+        counter.held_up = even and usual > 0 and not usual / 2 < elapsed < LATE * usual
+        rate = NAN if counter.held_up else (y - counter.total) / elapsed
     if y > counter.total:
         counter.least_rise, counter.peak = min(counter.least_rise, y - counter.total), NAN
     elif y < counter.total and isnan(counter.peak):
         counter.peak, counter.peak_place = counter.total, counter.place
+        top = counter.total + counter.least_rise
+        counter.wraps_at = max(top, counter.top) * (fabs(top - counter.top) < SAME_TOP * top)
+        counter.top = max(top, counter.wraps_at)
     counter.total, counter.place = y, place
     return rate

@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from streamkf._kernels.watch.beat cimport Beat, Mark
 from streamkf._kernels.watch.book cimport Verdict
@@ -17,7 +17,8 @@ cdef enum:
 ctypedef struct Incident:
     int64_t phase
     int64_t sign  # that began it
-    int64_t accepted
+    int32_t accepted
+    int32_t familiar  # whether it is the like of one that was accepted
     int64_t late  # whether it is in its second half
     int64_t stirred  # whether a sign is on its way out
     Mark onset

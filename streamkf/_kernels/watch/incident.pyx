@@ -5,6 +5,7 @@ An incident outlives its alert by an echo, in which only something worse, or a r
 
 from libc.math cimport INFINITY
 
+from streamkf._kernels.watch.book cimport SHORT, no_verdict
 from streamkf._kernels.watch.tuning cimport W
 
 cdef double LONGEST_QUIET = 1.0 / 8, LONGEST_ECHO = 1, ECHO_OF_AGE = 1.0 / 32  # days
@@ -38,7 +39,8 @@ cdef double time_to_clear(const Incident* incident, const Beat* beat) noexcept n
 cdef int begin(Incident* incident, Verdict verdict, const Beat* beat) noexcept nogil:
     if incident.phase == CALM:
         incident.longest_lull = 0
-    incident.phase, incident.accepted, incident.late = ONGOING, False, False
+    incident.phase, incident.late = ONGOING, False
+    incident.accepted = incident.familiar = False
     incident.sign = verdict.column // 2
     incident.lasted = incident.since_held = incident.since_fresh = incident.relapse = 0
     incident.lasting = min(beat.age / 2, W.lasting_days) * beat.day
@@ -49,12 +51,19 @@ cdef int begin(Incident* incident, Verdict verdict, const Beat* beat) noexcept n
 cdef int follow(Incident* incident, Verdict verdict, const Beat* beat) noexcept nogil:
     """Returns deeds."""
     cdef double quiet = quiet_of(incident, beat), lasted = incident.lasted
-    cdef bint over = verdict.excess > 1
+    cdef bint over = verdict.excess > 1, was_incident = incident.phase != CALM
     if not incident.stirred:
         incident.onset = beat.mark
-    incident.stirred = verdict.holds or verdict.swings
+    incident.stirred = verdict.holds
+    if verdict.familiar and incident.phase != ONGOING and not over:
+        incident.phase, incident.familiar, incident.lasting = ECHO, True, INFINITY
+        incident.since_held, incident.accepted = 0, incident.accepted and was_incident
     if incident.phase == CALM:
         return begin(incident, verdict, beat) if over else 0
+    if incident.phase == ECHO and incident.familiar:  # only its level or its length can be news
+        if over and (verdict.stuck or verdict.column // 2 <= SHORT):
+            return begin(incident, verdict, beat)
+        verdict, over = no_verdict(), False
     if verdict.fresh and incident.phase == ECHO and not incident.accepted:
         return begin(incident, verdict, beat)
     if verdict.fresh_level and incident.since_fresh > quiet:
@@ -74,7 +83,7 @@ cdef int follow(Incident* incident, Verdict verdict, const Beat* beat) noexcept 
     if incident.lasted > incident.lasting / 2 and not incident.late:
         incident.late = True
         return HALFWAY
-    if incident.since_held < incident.lasting / 2 and (
+    if incident.since_held < incident.lasting / 4 and (
         incident.lasted > incident.lasting * (STUCK_LASTS if verdict.stuck else 1)
     ):
         incident.phase, incident.stirred = CALM, False

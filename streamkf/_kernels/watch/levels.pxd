@@ -20,6 +20,7 @@ ctypedef struct Levels:
 cdef void observe(Levels* levels, double y, bint calm, double day) noexcept nogil
 cdef int level_count(const Levels* levels) noexcept nogil
 cdef int nearest(const Levels* levels, double y, float least_calm_visits) noexcept nogil
+cdef bint is_between(const Levels* levels, double y) noexcept nogil
 cdef double span_of(const Levels* levels, float least_visits) noexcept nogil
 cdef double estimate_variance(const Levels* levels, int k) noexcept nogil
 cdef void adopt_levels(Levels* levels) noexcept nogil

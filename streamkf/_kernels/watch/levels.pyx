@@ -44,6 +44,13 @@ cdef double span_of(const Levels* levels, float least_visits) noexcept nogil:
     return max(high - low, 0)
 
 
+cdef bint is_between(const Levels* levels, double y) noexcept nogil:
+    cdef int k = nearest(levels, y, 0)
+    return k >= 0 and fabs(y - levels.estimate[k]) > max(
+        REACH * sqrt(levels.variance[k]), NEAR * span_of(levels, 0)
+    )
+
+
 cdef double estimate_variance(const Levels* levels, int k) noexcept nogil:
     """That of a Kalman filter with this gain."""
     cdef double gain = max(levels.gain[k], 1 / levels.weight[k])

@@ -25,7 +25,8 @@ cdef Post post_of(Patrol* patrol, int j) noexcept nogil:
     cdef const Incident* own = &patrol.station.incident
     return Post(
         &patrol.sentries[j], &patrol.spells[j * SPELLS], &patrol.beat, patrol.each_sensitivity,
-        own.phase != ONGOING or own.late or own.accepted, own.phase != CALM and own.accepted,
+        own.phase != ONGOING or own.accepted, own.phase != CALM and own.accepted,
+        own.phase != CALM and own.sign != SWING,
     )
 
 
@@ -147,8 +148,6 @@ cdef void act(Patrol* patrol, int worst, Verdict verdict, int64_t others) noexce
             book.forget_late(&one.book)
         if deeds & SETTLE:
             sentry.settle(post_of(patrol, j), &station.ledger)
-        elif deeds == CLEAR:
-            sentry.calm_down(post_of(patrol, j))
     if deeds & SETTLE:
         forget_relation(patrol)
     if deeds & CLEAR:
@@ -157,6 +156,8 @@ cdef void act(Patrol* patrol, int worst, Verdict verdict, int64_t others) noexce
         raise_unusual(patrol, worst, verdict, others)
     if deeds & FINISH:
         close_row(patrol, True)
+    for j in range(patrol.width if deeds in (CLEAR, FINISH) else 0):
+        sentry.calm_down(post_of(patrol, j))
 
 
 cdef inline double add_spells(Patrol* patrol, int j, Verdict* verdict) noexcept nogil:
@@ -274,14 +275,18 @@ cdef void judge(Patrol* patrol) noexcept nogil:
             left = relation.unexplained(patrol.relation, patrol.width, patrol.room, j)
         own = sentry.judge_reading(post_of(patrol, j), left)
         add_spells(patrol, j, &own)
-        if (own.holds or own.swings) and j < MOST_NAMED:
+        if own.excess > 1 and station.incident.phase != ONGOING:
+            if sentry.was_accepted(post_of(patrol, j), own.column):
+                verdict.familiar = True
+                continue
+            own.fresh |= patrol.sentries[j].guard.side != 0  # its relapse is the limit's to tell
+        if own.holds and j < MOST_NAMED:
             others |= <int64_t> 1 << j
         if own.excess > verdict.excess:
             verdict.excess, verdict.column, verdict.far, worst = own.excess, own.column, own.far, j
         verdict.holds |= own.holds
-        verdict.holds |= own.swings and station.incident.sign == SWING
-        verdict.swings |= own.swings
         verdict.stuck |= own.stuck
+        verdict.familiar |= own.familiar
         verdict.fresh |= own.fresh
         verdict.fresh_level |= own.fresh_level
     act(patrol, worst, verdict, others)

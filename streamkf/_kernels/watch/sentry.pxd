@@ -37,6 +37,7 @@ ctypedef struct Post:
     double sensitivity
     bint calm  # whether there is no alert to learn wrong lessons from
     bint accepted
+    bint shaken  # whether another sign has an incident, which sets the swing off for long
 
 cdef void clear_sentry(Post post) noexcept nogil
 cdef void take_reading(Post post, double mean) noexcept nogil
@@ -46,5 +47,6 @@ cdef double judge_spells(Post post, Verdict* verdict, double longest) noexcept n
 cdef double strangeness(Post post) noexcept nogil
 cdef void calm_down(Post post) noexcept nogil
 cdef void settle(Post post, const Ledger* ledger) noexcept nogil
+cdef bint was_accepted(Post post, int column) noexcept nogil
 cdef void describe(Post post, int column, Notice* notice) noexcept nogil
 cdef double wrapped(const Sentry* sentry, double y) noexcept nogil

@@ -12,7 +12,7 @@ from streamkf._kernels.watch.book cimport (
 from streamkf._kernels.watch.calendar cimport Dial
 from streamkf._kernels.watch.counter cimport COUNTER, SWITCH
 from streamkf._kernels.watch.notice cimport ABOVE, BELOW, EQUAL, STAY
-from streamkf._kernels.watch.spells cimport end_spell, patience_of
+from streamkf._kernels.watch.spells cimport end_spell, is_habit, patience_of
 from streamkf._kernels.watch.tuning cimport W
 
 cdef double FILTER_START = 8  # readings, after which its mean is a safe origin
@@ -94,7 +94,7 @@ cdef void take_reading(Post post, double mean) noexcept nogil:
     if sentry.seen <= FILTER_START:
         own.origin = y if isnan(mean) else mean
         return
-    signs.take(own, y, sentry.expected, sentry.deviation, grain, post.beat, post.calm)
+    signs.take(own, &sentry.book, y, sentry.deviation, grain, post.beat, post.calm)
     if own.change or (sentry.kind == COUNTER and y):
         end_spell(spell_of(post, EQUAL), post.beat, post.accepted)
     if side_of(own) != side:
@@ -129,6 +129,13 @@ cdef void least_margins(const Sentry* sentry, double* floors) noexcept nogil:
         floors[VALUE] = floors[NOISE] = SINGLE_GRAIN * fabs(own.x)
 
 
+cdef inline bint suits_hour(const Sentry* sentry) noexcept nogil:
+    """Then it is the filter that is wrong, perhaps from taking a repeated fault for a season."""
+    cdef const float* bounds = sentry.calendar.week.bounds
+    cdef double x = sentry.signs.brief_mean
+    return sentry.season == CALENDAR and -bounds[1] <= x <= bounds[0] < INFINITY
+
+
 cdef inline double unless(double watched, double sign) noexcept nogil:
     return sign if watched else NAN
 
@@ -146,7 +153,9 @@ cdef Verdict judge_reading(Post post, double unexplained) noexcept nogil:
     if not own.count:
         return verdict
     least_margins(sentry, floors)
-    if fabs(sentry.reading - sentry.expected) <= floors[SHORT] * own.unit:
+    if post.shaken:
+        floors[SWING] = INFINITY
+    if fabs(sentry.reading - sentry.expected) <= floors[SHORT] * own.unit or suits_hour(sentry):
         error = 0
     if fabs(error) < INFINITY:
         own.surprise += (asinh(error) - own.surprise) / W.short_memory
@@ -176,7 +185,7 @@ cdef Verdict judge_reading(Post post, double unexplained) noexcept nogil:
 cdef bint is_judged(Post post, int topic) noexcept nogil:
     cdef const Sentry* sentry = post.sentry
     cdef const Spell* spell = spell_of(post, topic)
-    cdef bint switch = sentry.kind == SWITCH, is_old = post.beat.age > FIRST_WEEK
+    cdef bint switch = sentry.kind == SWITCH
     if spell.excused or spell.count < FEWEST_SPELLS:
         return False
     if topic == STAY:
@@ -185,7 +194,9 @@ cdef bint is_judged(Post post, int topic) noexcept nogil:
         return False
     if topic == EQUAL:
         return W.watch_equal and not (switch and not sentry.levels.variance[sentry.levels.current])
-    return W.watch_side and not switch and isnan(sentry.wraps_at) and is_old
+    return W.watch_side and not switch and isnan(sentry.wraps_at) and is_habit(spell) and (
+        post.beat.age > FIRST_WEEK
+    )
 
 
 cdef inline double allowed(Post post, int topic) noexcept nogil:
@@ -242,17 +253,21 @@ cdef void calm_down(Post post) noexcept nogil:
 cdef void settle(Post post, const Ledger* ledger) noexcept nogil:
     """What the incident has brought is normal from now on."""
     cdef Sentry* sentry = post.sentry
-    cdef double shift = book.adopt_late(&sentry.book, ledger)
+    cdef bint only_shifted = book.has_only_shifted(&sentry.book)
     cdef int k
-    signs.move_origin(&sentry.signs, shift)
-    calendar.shift_waiting(&sentry.calendar, shift)
-    calendar.forget_weeks(&sentry.calendar)
+    signs.move_origin(&sentry.signs, book.adopt_late(&sentry.book, ledger))
+    if only_shifted:
+        sentry.signs.swing = sentry.book.centre[SWING]
+    else:
+        sentry.signs.today = sentry.signs.base = sentry.signs.long_mean
+        calendar.clear_calendar(&sentry.calendar)
+        book.forget_sign(&sentry.book, DAY)
+        book.forget_sign(&sentry.book, WEEK)
     levels.adopt_levels(&sentry.levels)
-    book.forget_sign(&sentry.book, WEEK)
     book.forget_sign(&sentry.book, RELATION)
     for k in range(SPELLS):
         post.spells[k].excused = post.spells[k].length > post.spells[k].bar
-    spell_of(post, ABOVE).length = spell_of(post, BELOW).length = 0
+    memset(spell_of(post, ABOVE), 0, 2 * sizeof(Spell))  # and BELOW: the average is another now
 
 
 cdef inline bint is_out(const Book* own, int column, double margins) noexcept nogil:
@@ -276,6 +291,16 @@ cdef int plainest_topic(Post post, int column) noexcept nogil:
             if is_out(own, 2 * sign + side, W.holding_share):
                 return 2 * sign + side
     return column
+
+
+cdef bint was_accepted(Post post, int column) noexcept nogil:
+    """Whether an alert would say what one that was accepted said, whichever sign raised it."""
+    cdef const Book* own = &post.sentry.book
+    cdef double slack = 1 + W.accepted_slack
+    column = plainest_topic(post, column)
+    if column >= EQUAL:
+        return spell_of(post, column).length < spell_of(post, column).accepted * slack
+    return own.previous[column] - own.bar[column] < (own.accepted[column] - own.bar[column]) * slack
 
 
 cdef void describe_sign(Post post, int column, Notice* notice) noexcept nogil:

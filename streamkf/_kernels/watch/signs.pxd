@@ -9,13 +9,14 @@ ctypedef struct Signs:
     double count
     double x, change
     double tame  # x, or the one before it if it was wild
-    double brief_mean, short_mean, long_mean, today, base
+    double brief_mean, short_mean, long_mean
+    double today, base  # averages that leave incidents out
     double slope, usual_change, noise, swing
     double surprise, day, week, offset, relation
     double quantum  # the least change; 0 until one has been seen
 
 cdef void take(
-    Signs* signs, double y, double expected, double deviation, double grain, const Beat* beat,
+    Signs* signs, const Book* book, double y, double deviation, double grain, const Beat* beat,
     bint calm,
 ) noexcept nogil
 cdef void hour_range(

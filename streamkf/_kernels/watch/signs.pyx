@@ -22,10 +22,10 @@ cdef inline void move(double* mean, double x, double memory, double count) noexc
 
 
 cdef void take(
-    Signs* signs, double y, double expected, double deviation, double grain, const Beat* beat,
+    Signs* signs, const Book* book, double y, double deviation, double grain, const Beat* beat,
     bint calm,
 ) noexcept nogil:
-    """`expected` and `deviation` are the filter's. A change within `grain` is the arithmetic's."""
+    """`deviation` is the filter's. A change within `grain` is the arithmetic's."""
     if signs.count and fabs(y - signs.last) <= grain:
         y = signs.last
     if not signs.unit and y != signs.origin:
@@ -34,7 +34,9 @@ cdef void take(
     cdef double x = clip((y - signs.origin) / signs.unit, -LARGEST, LARGEST) if signs.unit else 0
     cdef double step, tame = x, n = signs.count + 1, day = beat.day / beat.usual
     # A lone -9999 must not get into the averages, or one a day would blind them.
-    if fabs(y - expected) > W.wild_reading * deviation and signs.x == signs.tame:
+    if signs.x == signs.tame and fabs(x - signs.x) > W.wild_reading * (
+        usual_range(book, SHORT) + signs.quantum
+    ):
         tame = signs.tame
     step, signs.change = (tame - signs.tame, x - signs.x) if signs.count else (0.0, 0.0)
     signs.last, signs.x, signs.tame, signs.count = y, x, tame, n
@@ -94,16 +96,19 @@ cdef void least_margins(double quantum, double* floors) noexcept nogil:
     floors[SURPRISE] = W.least_surprise
 
 
-cdef inline void confine(double* mean, const Book* book, int sign, double now) noexcept nogil:
-    mean[0] = clip(mean[0], min(-book.bar[2 * sign + 1], now), max(book.bar[2 * sign], now))
+cdef inline void confine(double* mean, const Book* book, int sign) noexcept nogil:
+    """Not to the bars themselves, which a trend is always a little beyond."""
+    cdef int c = 2 * sign
+    cdef double low = -book.bar[c + 1] - W.holding_share * book.margin[c + 1]
+    mean[0] = clip(mean[0], low, book.bar[c] + W.holding_share * book.margin[c])
 
 
 cdef void calm_down(Signs* signs, const Book* book) noexcept nogil:
     """After an incident, which would linger in the slow averages."""
-    confine(&signs.long_mean, book, LONG, signs.short_mean)
-    confine(&signs.slope, book, SLOPE, book.centre[SLOPE])
-    confine(&signs.noise, book, NOISE, book.centre[NOISE])
-    confine(&signs.swing, book, SWING, book.centre[SWING])
+    confine(&signs.long_mean, book, LONG)
+    confine(&signs.slope, book, SLOPE)
+    confine(&signs.noise, book, NOISE)
+    confine(&signs.swing, book, SWING)
 
 
 cdef void move_origin(Signs* signs, double shift) noexcept nogil:
@@ -113,4 +118,4 @@ cdef void move_origin(Signs* signs, double shift) noexcept nogil:
     signs.brief_mean -= shift
     signs.short_mean -= shift
     signs.long_mean -= shift
-    signs.today = signs.base = signs.today - shift
+    signs.today, signs.day, signs.week = signs.base, 0, 0

@@ -12,4 +12,5 @@ ctypedef struct Spell:
     float excused  # whether the present one has become normal
 
 cdef void end_spell(Spell* spell, const Beat* beat, bint accepted) noexcept nogil
+cdef bint is_habit(const Spell* spell) noexcept nogil
 cdef double patience_of(const Spell* spell, double sensitivity) noexcept nogil

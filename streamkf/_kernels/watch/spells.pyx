@@ -6,6 +6,7 @@ from streamkf._kernels.watch.tuning cimport W
 
 cdef double MEMORY_DAYS = 28
 cdef double PROBATION_DAYS = 23  # by when what is weekly has come three times
+cdef double HABIT_DAYS = 3
 cdef double SHORTEST_FADING = 0.02
 cdef double LONGEST_LENGTH = 1e30
 
@@ -54,6 +55,15 @@ cdef void end_spell(Spell* spell, const Beat* beat, bint accepted) noexcept nogi
     # How far the longest stands out says how heavy the tail is, but it may have been a fault.
     spell.patience = W.spell_factor * spell.bar + min(spell.longest[0] - spell.bar, spell.bar)
     spell.patience += spell.bar * W.youth_margin / (1 + fast_days(beat.age, beat))
+
+
+cdef bint is_habit(const Spell* spell) noexcept nogil:
+    """Whether it has ended on days well apart, unlike the spell of a trend."""
+    cdef float first = spell.ages[0], last = first
+    cdef int k
+    for k in range(LONGEST):
+        first, last = min(first, spell.ages[k]), max(last, spell.ages[k])
+    return spell.longest[LONGEST - 1] > 0 and last - first > HABIT_DAYS
 
 
 cdef double patience_of(const Spell* spell, double sensitivity) noexcept nogil:

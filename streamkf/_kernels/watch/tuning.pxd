@@ -6,7 +6,7 @@ ctypedef struct Constants:
     double day_fading, week_fading, hour_floor, pattern_margin, spell_factor, spell_readings
     double first_week_counts, holding_share, quiet_readings, echo_readings, lasting_days
     double least_surprise, drift_share, wild_reading, week_floor, quiet_days, brief_memory
-    double seasonless_margin, worse_share, fading_share, slow_margin, field_margin
+    double seasonless_margin, worse_share, fading_share, slow_margin, field_margin, least_row
     double watch_value, watch_short, watch_long, watch_change, watch_slope, watch_noise
     double watch_swing, watch_surprise, watch_day, watch_week, watch_offset, watch_relation
     double watch_equal, watch_side, watch_stay

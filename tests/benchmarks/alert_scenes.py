@@ -1,0 +1,100 @@
+"""Monitor's scores on real incidents and on simulated sites."""
+
+import numpy as np
+import pandas as pd
+
+import streamkf as sk
+from support import site
+from support.shared import scorer, shared
+
+LEARNING_DAYS = 9
+SITE_STEPS = (60.0, 300.0, 900.0)
+
+
+def alarms(times, values):
+    return [alert.detected_index for alert in sk.Monitor().update_many(values, times).alerts]
+
+
+def nab_parts():
+    """Every third file was kept aside while the method was made."""
+    feeds = scorer("incidents").load()
+    used = [feed for n, feed in enumerate(feeds) if n % 3 != 2]
+    return {"all": feeds, "used": used, "kept aside": feeds[2::3]}
+
+
+def nab(alarm, feeds):
+    total, _ = scorer("incidents").score(alarm, feeds)
+    return {"score": total.score, "false a day": total.false_alarms / total.days}
+
+
+def of_runs(runs, alarm=alarms):
+    """For runs with `times`, `values`, and the `start`, `deadline` and `end` of their fault."""
+    rows = {"found, %": [], "alerts a fault": [], "while learning": [], "false a month": []}
+    for run in runs:
+        at = run.times[alarm(run.times, run.values)]
+        if run.start < np.inf:
+            at = at[(at >= run.start) & (at <= run.end + site.DAY)]
+            rows["found, %"].append(100 * np.any(at <= run.deadline))
+            rows["alerts a fault"].append(len(at))
+        else:
+            early = np.sum(at < run.times[0] + LEARNING_DAYS * site.DAY)
+            rows["while learning"].append(early)
+            days = np.ptp(run.times) / site.DAY - LEARNING_DAYS
+            rows["false a month"].append((len(at) - early) * 30 / days)
+    return {name: np.mean(row) for name, row in rows.items() if row}
+
+
+def plant(seeds):
+    return of_runs(run for seed in seeds for run in scorer("plant").runs(seed))
+
+
+def building(seeds):
+    return of_runs(run for seed in seeds for run in site.runs(seed, SITE_STEPS[seed % 3]))
+
+
+def plain_noise(seeds):
+    sites = [site.Site(seed, SITE_STEPS[seed % 3]) for seed in seeds]
+    return of_runs(s.healthy("noise", s.noise(hours)) for s in sites for hours in (0, 3))
+
+
+def skab(path):
+    """Each reading counts as flagged while an alert is open."""
+    frame = pd.read_csv(path, sep=";", parse_dates=[0])
+    track = sk.Monitor().update_many(frame.iloc[:, 1:9].to_numpy(), frame.iloc[:, 0].to_numpy())
+    flagged, truth = np.zeros(len(frame), bool), frame.anomaly.to_numpy() > 0
+    ends = {alert: alert.cleared_index for alert in track.cleared}
+    for alert in track.alerts:
+        flagged[alert.detected_index : ends.get(alert)] = True
+    start, raised = truth.argmax(), [alert.detected_index for alert in track.alerts]
+    return {
+        "F1": 2 * (flagged & truth).sum() / (flagged.sum() + truth.sum()),
+        "false, %": 100 * flagged[~truth].mean(),
+        "missed, %": 100 * (~flagged[truth]).mean(),
+        "delay": min((n - start for n in raised if truth[n]), default=np.inf),
+        "alerts outside": sum(not truth[n] for n in raised),
+    }
+
+
+def skab_files():
+    return {path.stem: skab(path) for path in sorted(shared("data/feeds").glob("skab_*"))}
+
+
+def odd_feeds(seed):
+    """What only one rule is there for. Each is the number of alerts from day 9, less those due."""
+    s, long = site.Site(seed), site.Site(seed, 3600.0, 200)
+    even = 20 + s.rng.uniform(-1, 1, len(s.times))
+    load, fault = s.noise(), s.during(9, 6)
+    monthly = 3 * np.any([long.during(0, 12, day) for day in range(30, 200, 30)], axis=0)
+    wave = np.sin(2 * np.pi * s.since / (7 * site.HOUR))
+    feeds = {
+        "a daily sentinel": (s, np.where(s.hour == 3, -9999, even + 3 * fault), 1),
+        "fields that part": (s, np.c_[load, np.where(fault, s.noise(), load) + s.noise() / 9], 1),
+        "twelve fields": (s, s.rng.normal(size=(len(load), 12)), 0),
+        "a monthly fault": (long, long.rng.uniform(-1, 1, len(monthly)) + monthly, 6),
+        "a slip in a cycle": (s, 9 * np.where(s.during(4), np.roll(wave, 2), wave) + s.noise(), 1),
+        "a small shift": (s, s.noise() + 0.9 * s.during(0, 30), 1),
+    }
+    return {
+        name: abs(np.sum(one.since[alarms(one.times, ys)] > LEARNING_DAYS * site.DAY) - due)
+        for name, (one, ys, due) in feeds.items()
+    }
