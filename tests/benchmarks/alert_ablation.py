@@ -19,6 +19,7 @@ def scores_with(changes):
         "NAB": scenes.nab(scenes.alarms, scenes.nab_parts()["all"]),
         "plant": scenes.plant(SEEDS[:2]),
         "building": scenes.building(SEEDS),
+        "noise": scenes.plain_noise(SEEDS),
         "wrong alerts": {name: np.mean([row[name] for row in odd]) for name in odd[0]},
     }
     return {f"{group}: {name}": x for group, row in groups.items() for name, x in row.items()}

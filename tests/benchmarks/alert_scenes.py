@@ -81,17 +81,21 @@ def skab_files():
 
 def odd_feeds(seed):
     """What only one rule is there for. Each is the number of alerts from day 9, less those due."""
-    s, long = site.Site(seed), site.Site(seed, 3600.0, 200)
+    s, long = site.Site(seed), site.Site(seed, 3 * site.HOUR, 300)
     even = 20 + s.rng.uniform(-1, 1, len(s.times))
     load, fault = s.noise(), s.during(9, 6)
-    monthly = 3 * np.any([long.during(0, 12, day) for day in range(30, 200, 30)], axis=0)
+    monthly = 3 * np.any([long.during(0, 12, day) for day in range(90, 300, 29)], axis=0)
+    daily = np.sin(2 * np.pi * s.since / site.DAY)
     wave = np.sin(2 * np.pi * s.since / (7 * site.HOUR))
     feeds = {
         "a daily sentinel": (s, np.where(s.hour == 3, -9999, even + 3 * fault), 1),
-        "fields that part": (s, np.c_[load, np.where(fault, s.noise(), load) + s.noise() / 9], 1),
+        "fields that part": (s, np.c_[even, np.where(fault, 40 - even, even) + load / 20], 1),
         "twelve fields": (s, s.rng.normal(size=(len(load), 12)), 0),
-        "a monthly fault": (long, long.rng.uniform(-1, 1, len(monthly)) + monthly, 6),
+        "a monthly fault": (long, long.rng.uniform(-1, 1, len(monthly)) + monthly, 8),
         "a slip in a cycle": (s, 9 * np.where(s.during(4), np.roll(wave, 2), wave) + s.noise(), 1),
+        "a notch in a cycle": (s, 9 * daily + s.noise() / 9 + 2 * s.during(12, 0.1), 1),
+        "a brief freeze": (s, np.where(s.during(9, 1.5), 20, even), 1),
+        "a dip under spikes": (s, even + 90 * (s.hour < 0.5) - 4 * s.during(9, 0.1), 1),
         "a small shift": (s, s.noise() + 0.9 * s.during(0, 30), 1),
     }
     return {

@@ -274,3 +274,23 @@ def test_an_accepted_freeze_may_come_again_but_not_last_far_longer():
     assert [alert.kind for alert in monitor.accept()] == ["frozen"]
     later = monitor.update_many(ys[cut:], s.times[cut:]).alerts
     assert days_of([alert for alert in later if alert.kind == "frozen"]) in ([90], [91])
+
+
+def test_the_first_morning_is_not_taken_for_a_new_level_of_the_night():
+    s = Site(0, 120)
+    on = s.at_work & ~s.during(0, 24)
+    assert days_of(watch((2 + 6 * on) * np.exp(0.03 * s.noise()), s.times).alerts, 14) == [30]
+
+
+def test_a_freeze_is_not_hidden_by_an_alert_that_is_open():
+    s = Site(0)
+    ys = steady(s) + 9 * s.during(0)
+    alerts = watch(np.where(s.during(20, 9), 29, ys), s.times).alerts
+    assert [alert.kind for alert in alerts if alert.time >= MONDAY + 30 * DAY] == ["high", "frozen"]
+
+
+def test_two_years_of_weather_are_quiet():
+    s = Site(0, 900, 730)
+    yearly, daily = (np.sin(2 * np.pi * s.since / (days * DAY)) for days in (365, 1))
+    ys = 10 * yearly + 2 * daily + 3 * s.lagged(s.noise(100), 4) + 0.3 * s.noise(1)
+    assert len(watch(ys, s.times).alerts) <= 30

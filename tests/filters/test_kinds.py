@@ -27,6 +27,7 @@ FEEDS = {
         "gauge",
         lambda s: 20 + s.noise() + 9 * np.cumsum(s.during(0, day=9)),
     ),
+    "a heated room": ("gauge", lambda s: 16 + 5 * s.lagged(1.0 * s.at_work, 0.4) + s.noise() / 10),
     "a meter": ("counter", lambda s: np.cumsum(s.rng.gamma(2, 1, len(s.times)))),
     "a rain total": ("counter", lambda s: np.cumsum(s.rng.random(len(s.times)) < 0.02) / 5),
     "a packet number": ("counter", lambda s: np.arange(len(s.times)) % 256),

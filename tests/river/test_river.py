@@ -67,3 +67,14 @@ async def test_a_dataset_is_a_source():
     estimates = [event for event in events if event.type == "estimate"]
     assert (len(estimates), estimates[0].key, estimates[0].observed) == (144, "y", 112)
     assert estimates[1].time - estimates[0].time == 31 * 86_400
+
+
+def test_an_anomaly_detector_scores_by_a_monitor():
+    ys = np.random.default_rng(0).uniform(size=900)
+    ys[600], ys[800:] = 3, 0.5
+    detector, scores = adapters.AnomalyDetector(sk.Monitor()), []
+    for y in ys:
+        scores.append(detector.score_one({"y": y}))
+        detector.learn_one({"y": y})
+    raised = [alert.detected_index for alert in sk.Monitor().update_many(ys).alerts]
+    assert len(raised) == 2 and min(scores[n] for n in raised) >= 1 > max(scores[200:600]) > 0

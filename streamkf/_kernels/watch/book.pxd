@@ -29,16 +29,16 @@ ctypedef struct Book:
 # How the signs of one reading stand. An excess is in margins beyond the bar.
 ctypedef struct Verdict:
     double excess  # the greatest among those that are not receding
+    double stuck_for  # how long a value has not changed, if that is too long
     int column
     bint holds  # whether an open alert should stay so
     bint fresh  # whether one has outdone the open row too
     bint fresh_level
-    bint stuck  # whether a value has not changed for too long
     bint familiar  # whether one is unusual, but for an incident that was accepted
     bint far  # whether one is more than its whole range outside
 
 cdef inline Verdict no_verdict() noexcept nogil:
-    return Verdict(0, 0, False, False, False, False, False, False)
+    return Verdict(0, 0, 0, False, False, False, False, False)
 
 cdef void clear_ledger(Ledger* ledger) noexcept nogil
 cdef void clear_book(Book* book) noexcept nogil
@@ -56,6 +56,8 @@ cdef void set_bars(Book* book, const Ledger* ledger, const Beat* beat) noexcept 
 cdef void accept_row(Book* book) noexcept nogil
 cdef void forget_late(Book* book) noexcept nogil
 cdef bint has_only_shifted(const Book* book) noexcept nogil
+cdef bint has_left_pattern(const Book* book) noexcept nogil
+cdef void adopt_slow(Book* book, const Ledger* ledger) noexcept nogil
 cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil
 
 cdef inline double usual_range(const Book* book, int sign) noexcept nogil:

@@ -68,14 +68,11 @@ cdef inline void judge(
     cdef double beyond = <double> value - book.bar[c], excess = beyond / margin
     cdef int sign = c // 2
     cdef float record = record_of(book, c)
-    cdef bint holds = excess > W.holding_share
-    if is_slow(sign):
-        if value < book.previous[c] or (
-            sign == LONG and -INFINITY < book.previous[c - 2 * (LONG - SHORT)] < value
-        ):
-            return
-        holds &= beyond > W.fading_share * (record - book.bar[c])
-    verdict.holds |= holds
+    if is_slow(sign) and value < book.previous[c]:
+        return
+    if sign == LONG and -INFINITY < book.previous[c - 2 * (LONG - SHORT)] < value:
+        return
+    verdict.holds |= excess > W.holding_share
     verdict.familiar |= book.margin[c] < beyond and book.accepted[c] > book.bar[c] and excess <= 1
     if excess > 1 and value > record + margin + W.worse_share * max(record - book.bar[c], 0):
         verdict.fresh = True
@@ -250,6 +247,28 @@ cdef bint has_only_shifted(const Book* book) noexcept nogil:
     )
 
 
+cdef bint has_left_pattern(const Book* book) noexcept nogil:
+    cdef int c
+    for c in range(2 * DAY, 2 * WEEK + 2):
+        if book.late[c] > book.bar[c] + W.holding_share * book.margin[c]:
+            return True
+    return False
+
+
+cdef inline void widen(Book* book, const Ledger* ledger, int c, float value) noexcept nogil:
+    cdef int row
+    for row in range(max(ledger.rows - <int> W.highest_rank - 1, 0), ledger.rows):
+        book.rows[row * COLUMNS + c] = max(book.rows[row * COLUMNS + c], value)
+
+
+cdef void adopt_slow(Book* book, const Ledger* ledger) noexcept nogil:
+    """Make normal what the open row has of the slow averages."""
+    cdef int c
+    for c in range(COLUMNS):
+        if is_slow(c // 2):
+            widen(book, ledger, c, book.current[c])
+
+
 cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil:
     """Make the second half of an incident normal. Returns how far the origin is to move.
 
@@ -258,7 +277,7 @@ cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil:
     """
     cdef double top = moved(book, 0), bottom = moved(book, 1), shift = 0, step
     cdef bint only_shifted = has_only_shifted(book)
-    cdef int c, row
+    cdef int c
     if top * bottom > 0 and fabs(top * bottom) < INFINITY:
         shift = top if fabs(top) < fabs(bottom) else bottom
     for c in range(2 * DAY):  # the others are measured from things that are learned anew
@@ -269,6 +288,5 @@ cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil:
             book.late[c] -= step
             book.accepted[c] -= step
             book.current[c] -= step
-        for row in range(max(ledger.rows - <int> W.highest_rank - 1, 0), ledger.rows):
-            book.rows[row * COLUMNS + c] = max(book.rows[row * COLUMNS + c], book.late[c])
+        widen(book, ledger, c, book.late[c])
     return shift

@@ -77,8 +77,6 @@ CONSTANTS = [Constant(*row) for row in (
     # incident
     ("holding_share", 0.5, None, "The share of its margin at which a sign keeps an alert open",
      "Hysteresis"),
-    ("fading_share", 0.7, 0, "The share of its peak below which a slow average holds no alert open",
-     "It remembers a fault that is over"),
     ("worse_share", 0.5, 0, "The share by which a sign must outdo an incident to be a new one",
      "A fault has a tail of its own"),
     ("quiet_readings", 16, None, "Ordinary readings after which an alert clears", "trials"),

@@ -5,7 +5,7 @@ An incident outlives its alert by an echo, in which only something worse, or a r
 
 from libc.math cimport INFINITY
 
-from streamkf._kernels.watch.book cimport SHORT, no_verdict
+from streamkf._kernels.watch.book cimport SHORT, SIGNS, no_verdict
 from streamkf._kernels.watch.tuning cimport W
 
 cdef double LONGEST_QUIET = 1.0 / 8, LONGEST_ECHO = 1, ECHO_OF_AGE = 1.0 / 32  # days
@@ -61,12 +61,15 @@ cdef int follow(Incident* incident, Verdict verdict, const Beat* beat) noexcept 
     if incident.phase == CALM:
         return begin(incident, verdict, beat) if over else 0
     if incident.phase == ECHO and incident.familiar:  # only its level or its length can be news
-        if over and (verdict.stuck or verdict.column // 2 <= SHORT):
+        if over and (verdict.stuck_for or verdict.column // 2 <= SHORT):
             return begin(incident, verdict, beat)
         verdict, over = no_verdict(), False
     if verdict.fresh and incident.phase == ECHO and not incident.accepted:
         return begin(incident, verdict, beat)
-    if verdict.fresh_level and incident.since_fresh > quiet:
+    # A far worse level is another incident, and so is a freeze that began well into this one.
+    if (verdict.fresh_level and incident.since_fresh > quiet) or (
+        0 < verdict.stuck_for < lasted - 2 * quiet and incident.sign < SIGNS
+    ):
         incident.onset = beat.mark
         return CLEAR | begin(incident, verdict, beat)
     if verdict.fresh:
@@ -84,7 +87,7 @@ cdef int follow(Incident* incident, Verdict verdict, const Beat* beat) noexcept 
         incident.late = True
         return HALFWAY
     if incident.since_held < incident.lasting / 4 and (
-        incident.lasted > incident.lasting * (STUCK_LASTS if verdict.stuck else 1)
+        incident.lasted > incident.lasting * (STUCK_LASTS if verdict.stuck_for else 1)
     ):
         incident.phase, incident.stirred = CALM, False
         return CLEAR | SETTLE | FINISH

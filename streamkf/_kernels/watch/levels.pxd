@@ -9,7 +9,8 @@ ctypedef struct Levels:
     double[LEVELS] estimate, error  # it follows the level; the variance of its misses
     float[LEVELS] weight, visits, calm_visits, gain
     double stray  # the last reading that fitted none
-    double strays, readings
+    float strays, leaps
+    double readings
     double last, last_miss
     double grain  # the least change
     int64_t current, astray

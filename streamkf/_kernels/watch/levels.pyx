@@ -12,6 +12,7 @@ cdef double NEAR = 1.0 / 8  # of the span of all levels
 cdef double ROUNDING = 0.05  # of a level: a least change below that is a gauge's last digit
 cdef double VISITS = 3, DWELL = 2  # readings a visit
 cdef double STRAY_SHARE = 0.6  # a motor that runs for four readings may take two to start and stop
+cdef double LEAP = 0.22  # of the span; what always moves between its levels by less is a gauge
 cdef double MEMORY = 256, HALVING_WEIGHT = 2000  # readings
 cdef double LEAST_GAIN = 0.02, GAIN_LESSON = 0.02
 cdef double RETRY_DAYS = 4
@@ -132,8 +133,21 @@ cdef void follow(Levels* levels, int k, double y, bint calm) noexcept nogil:
     levels.last_miss = miss
 
 
+cdef bint dwells(const Levels* levels, int k) noexcept nogil:
+    """One between two others that last far longer is only a stage of the way between them."""
+    cdef double stay = levels.weight[k] / max(levels.visits[k], 1), higher = 0, lower = 0, other
+    cdef int j
+    for j in range(LEVELS):
+        other = levels.weight[j] / max(levels.visits[j], 1)
+        if levels.mean[j] > levels.mean[k]:
+            higher = max(higher, other)
+        elif levels.mean[j] < levels.mean[k]:
+            lower = max(lower, other)
+    return stay >= max(DWELL, NEAR * min(higher, lower))
+
+
 cdef bint looks_like_switch(Levels* levels) noexcept nogil:
-    cdef double brief = levels.strays, dwelling = 0
+    cdef double brief = levels.strays, dwelling = 0, visits = 0
     cdef int k, other, main = 0, heaviest = 0
     cdef bint chosen[LEVELS]
     cdef bint exact_pair = level_count(levels) == 2 and levels.strays <= 1
@@ -144,20 +158,24 @@ cdef bint looks_like_switch(Levels* levels) noexcept nogil:
     levels.alternates = levels.weight[heaviest] < 1.3 * levels.visits[heaviest]
     for k in range(LEVELS):
         chosen[k] = False
-        if not (levels.alternates or exact_pair or levels.weight[k] >= DWELL * levels.visits[k]):
+        if not (levels.alternates or exact_pair or dwells(levels, k)):
             brief += levels.weight[k]
         elif levels.weight[k] > 0:
+            visits += levels.visits[k]
             dwelling += levels.weight[k] * (k != heaviest)
             chosen[k] = levels.visits[k] >= VISITS - (levels.variance[k] == 0)
             main += chosen[k]
     if max(dwelling, brief) > HALVING_WEIGHT:
-        levels.strays /= 2
+        levels.strays, levels.leaps, visits = levels.strays / 2, levels.leaps / 2, visits / 2
         for k in range(LEVELS):
             levels.weight[k], levels.visits[k] = levels.weight[k] / 2, levels.visits[k] / 2
     if not levels.mixed:
         return level_count(levels) == 2
+    levels.leaps = min(levels.leaps, visits + 1)  # those among levels since merged do not count
+    if levels.leaps < visits / 2 - 1 or level_count(levels) < 2:
+        return False
     if levels.is_switch:
-        return level_count(levels) > 1 and brief <= 2 * STRAY_SHARE * dwelling
+        return brief <= 2 * STRAY_SHARE * dwelling
     for k in range(LEVELS):
         for other in range(k if chosen[k] else 0):
             if chosen[other] and (
@@ -196,6 +214,8 @@ cdef void observe(Levels* levels, double y, bint calm, double day) noexcept nogi
             levels.vacated = (1 << LEVELS) - 1
     if not levels.readings:
         levels.stray, levels.last, levels.grain = NAN, y, INFINITY
+    cdef double span = span_of(levels, 2) or span_of(levels, 0)
+    levels.leaps = levels.leaps + (fabs(y - levels.last) > LEAP * span) if span else 0
     if y != levels.last:
         levels.last, levels.grain = y, min(levels.grain, fabs(y - levels.last))
     levels.mixed, levels.readings = mixed, levels.readings + 1

@@ -4,13 +4,13 @@ from libc.math cimport INFINITY, NAN, isnan, log
 from libc.string cimport memset
 
 from streamkf._kernels.watch cimport book, incident, limits, relation, sentry, voice
-from streamkf._kernels.watch.book cimport SWING, VALUE, Book, Verdict, no_verdict
+from streamkf._kernels.watch.book cimport DAY, SWING, VALUE, Book, Verdict, no_verdict
 from streamkf._kernels.watch.counter cimport SWITCH, is_undecided
 from streamkf._kernels.watch.incident cimport CALM, CLEAR, FINISH, HALFWAY, ONGOING, RAISE, SETTLE
 from streamkf._kernels.watch.notice cimport (
     BRIEF, CLOSED, ENDING, OPEN, OVER_LIMIT, SILENCE, STAY, UNTOLD, end_notice,
 )
-from streamkf._kernels.watch.sentry cimport SPELLS
+from streamkf._kernels.watch.sentry cimport FIRST_WEEK, SPELLS
 from streamkf._kernels.watch.tuning cimport W
 
 cdef double LONGEST_STEP = 2  # usual intervals: a gap says nothing of how long a value has held
@@ -139,11 +139,16 @@ cdef void act(Patrol* patrol, int worst, Verdict verdict, int64_t others) noexce
     cdef Station* station = patrol.station
     cdef bint accepted = station.incident.accepted
     cdef int j, deeds = incident.follow(&station.incident, verdict, &patrol.beat)
+    cdef bint may_be_a_weekend = W.first_week_counts and station.age < FIRST_WEEK and (
+        station.incident.sign == DAY
+    )
     cdef Sentry* one
     for j in range(patrol.width if deeds else 0):
         one = &patrol.sentries[j]
         if accepted and deeds & (FINISH | RAISE):
             book.accept_row(&one.book)
+        if deeds & FINISH and may_be_a_weekend:
+            book.adopt_slow(&one.book, &station.ledger)
         if deeds & HALFWAY:
             book.forget_late(&one.book)
         if deeds & SETTLE:
@@ -285,7 +290,7 @@ cdef void judge(Patrol* patrol) noexcept nogil:
         if own.excess > verdict.excess:
             verdict.excess, verdict.column, verdict.far, worst = own.excess, own.column, own.far, j
         verdict.holds |= own.holds
-        verdict.stuck |= own.stuck
+        verdict.stuck_for = max(verdict.stuck_for, own.stuck_for)
         verdict.familiar |= own.familiar
         verdict.fresh |= own.fresh
         verdict.fresh_level |= own.fresh_level

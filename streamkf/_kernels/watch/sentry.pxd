@@ -12,6 +12,7 @@ from streamkf._kernels.watch.spells cimport Spell
 
 cdef enum:
     CALENDAR = 2
+    FIRST_WEEK = 9  # days, by when a whole weekend has been seen
     SPELLS = 3 + LEVELS  # in the order of their topics, with a stay for each level
 
 ctypedef struct Sentry:

@@ -18,7 +18,6 @@ from streamkf._kernels.watch.tuning cimport W
 cdef double FILTER_START = 8  # readings, after which its mean is a safe origin
 cdef double FLOAT_GRAIN = 4e-15, SINGLE_GRAIN = 4e-7, TIME_GRAIN = 1e-6
 cdef double LAST_DIGIT = 0.02  # of a value: a first change below that is taken for rounding
-cdef double FIRST_WEEK = 9  # days, before which the average is no baseline
 cdef double LOOSE_SPELLS = 1.5  # for those that follow people or the weather
 cdef double FEWEST_SPELLS = 3, FAMILIAR_VISITS = 2
 cdef double LONGEST_SPELL = 0.25  # of the feed's age; a young feed has not shown what it can do
@@ -133,7 +132,7 @@ cdef inline bint suits_hour(const Sentry* sentry) noexcept nogil:
     """Then it is the filter that is wrong, perhaps from taking a repeated fault for a season."""
     cdef const float* bounds = sentry.calendar.week.bounds
     cdef double x = sentry.signs.brief_mean
-    return sentry.season == CALENDAR and -bounds[1] <= x <= bounds[0] < INFINITY
+    return sentry.season == CALENDAR and -bounds[1] <= x <= bounds[0]
 
 
 cdef inline double unless(double watched, double sign) noexcept nogil:
@@ -194,8 +193,9 @@ cdef bint is_judged(Post post, int topic) noexcept nogil:
         return False
     if topic == EQUAL:
         return W.watch_equal and not (switch and not sentry.levels.variance[sentry.levels.current])
+    # Over days, it is the weather that keeps a feed to one side.
     return W.watch_side and not switch and isnan(sentry.wraps_at) and is_habit(spell) and (
-        post.beat.age > FIRST_WEEK
+        post.beat.age > FIRST_WEEK and spell.bar < post.beat.day / 4
     )
 
 
@@ -228,7 +228,8 @@ cdef double judge_spells(Post post, Verdict* verdict, double longest) noexcept n
             left = most - length if topic == STAY else left
             continue
         verdict.holds = verdict.fresh = True
-        verdict.stuck |= topic in (EQUAL, STAY)
+        if topic in (EQUAL, STAY):
+            verdict.stuck_for = max(verdict.stuck_for, length)
         verdict.excess, verdict.column = max(verdict.excess, 1.01), topic
     return left
 
@@ -254,15 +255,19 @@ cdef void settle(Post post, const Ledger* ledger) noexcept nogil:
     """What the incident has brought is normal from now on."""
     cdef Sentry* sentry = post.sentry
     cdef bint only_shifted = book.has_only_shifted(&sentry.book)
+    cdef double shift = book.adopt_late(&sentry.book, ledger)
     cdef int k
-    signs.move_origin(&sentry.signs, book.adopt_late(&sentry.book, ledger))
+    signs.move_origin(&sentry.signs, shift)
     if only_shifted:
         sentry.signs.swing = sentry.book.centre[SWING]
     else:
         sentry.signs.today = sentry.signs.base = sentry.signs.long_mean
+    # A shift in the first week may be the first morning, and the night must not move with it.
+    if (post.beat.age < FIRST_WEEK and fabs(shift) > book.usual_range(&sentry.book, VALUE) / 2) or (
+        not only_shifted and book.has_left_pattern(&sentry.book)
+    ):
         calendar.clear_calendar(&sentry.calendar)
-        book.forget_sign(&sentry.book, DAY)
-        book.forget_sign(&sentry.book, WEEK)
+        sentry.book.born[DAY] = sentry.book.born[WEEK] = post.beat.age
     levels.adopt_levels(&sentry.levels)
     book.forget_sign(&sentry.book, RELATION)
     for k in range(SPELLS):
@@ -278,13 +283,14 @@ cdef int plainest_topic(Post post, int column) noexcept nogil:
     """Of the things that are unusual, the one that a person would name: a column or a spell."""
     cdef const Book* own = &post.sentry.book
     cdef const Spell* spell
+    cdef double bars = 1.5 if column // 2 in (DAY, WEEK) else 1
     cdef int topic, sign, side
     if column in (STAY, EQUAL):
         return column
     for side in range(2):
         topic = EQUAL if side else STAY
         spell = spell_of(post, topic)
-        if is_judged(post, topic) and spell.length > 1.2 * spell.bar + 3 * post.beat.usual:
+        if is_judged(post, topic) and spell.length > bars * spell.bar + 3 * side * post.beat.usual:
             return topic
     for sign in range(VALUE, SHORT + 1):
         for side in range(2):
