@@ -82,6 +82,7 @@ def skab_files():
 def odd_feeds(seed):
     """What only one rule is there for. Each is the number of alerts from day 9, less those due."""
     s, long = site.Site(seed), site.Site(seed, 3 * site.HOUR, 300)
+    year = site.Site(seed, 1800.0, 365)
     even = 20 + s.rng.uniform(-1, 1, len(s.times))
     load, fault = s.noise(), s.during(9, 6)
     monthly = 3 * np.any([long.during(0, 12, day) for day in range(90, 300, 29)], axis=0)
@@ -96,6 +97,7 @@ def odd_feeds(seed):
         "a notch in a cycle": (s, 9 * daily + s.noise() / 9 + 2 * s.during(12, 0.1), 1),
         "a brief freeze": (s, np.where(s.during(9, 1.5), 20, even), 1),
         "a dip under spikes": (s, even + 90 * (s.hour < 0.5) - 4 * s.during(9, 0.1), 1),
+        "a year of weather": (year, site.weather(year), 0),
         "a small shift": (s, s.noise() + 0.9 * s.during(0, 30), 1),
     }
     return {

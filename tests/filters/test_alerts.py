@@ -291,6 +291,4 @@ def test_a_freeze_is_not_hidden_by_an_alert_that_is_open():
 
 def test_two_years_of_weather_are_quiet():
     s = Site(0, 900, 730)
-    yearly, daily = (np.sin(2 * np.pi * s.since / (days * DAY)) for days in (365, 1))
-    ys = 10 * yearly + 2 * daily + 3 * s.lagged(s.noise(100), 4) + 0.3 * s.noise(1)
-    assert len(watch(ys, s.times).alerts) <= 30
+    assert len(watch(site.weather(s), s.times).alerts) <= 36

@@ -151,6 +151,11 @@ def latency(s):
     yield s.fault("latency doubles", y * (1 + slow), slow, 2)
 
 
+def weather(s):
+    yearly, daily = (np.sin(2 * np.pi * s.since / (days * DAY)) for days in (365, 1))
+    return 10 * yearly + 2 * daily + 3 * s.lagged(s.noise(100), 4) + 0.3 * s.noise(1)
+
+
 SENSORS = [heating, compressor, fridge, pressure, outdoors, water_meter, door, carbon_dioxide]
 SENSORS += [pump, disk, wind, latency]
 

@@ -240,11 +240,17 @@ cdef inline double moved(const Book* book, int low) noexcept nogil:
     return (<double> book.late[2 * VALUE + low] - book.bar[2 * VALUE + low]) * (1 - 2 * low)
 
 
-cdef bint has_only_shifted(const Book* book) noexcept nogil:
+cdef double shift_of(const Book* book) noexcept nogil:
+    """None unless it is a good part of the range: a feed that wanders will wander back."""
     cdef double top = moved(book, 0), bottom = moved(book, 1)
-    return top * bottom > 0 and fabs(top - bottom) < min(
-        usual_range(book, VALUE) / 2, fabs(top), fabs(bottom)
-    )
+    cdef double shift = top if fabs(top) < fabs(bottom) else bottom
+    cdef bint clear = fabs(shift) > W.least_shift * usual_range(book, VALUE)
+    return shift if clear and 0 < top * bottom < INFINITY else 0
+
+
+cdef bint has_only_shifted(const Book* book) noexcept nogil:
+    cdef double stretch = fabs(moved(book, 0) - moved(book, 1))
+    return shift_of(book) != 0 and stretch < usual_range(book, VALUE) / 2
 
 
 cdef bint has_left_pattern(const Book* book) noexcept nogil:
@@ -275,11 +281,9 @@ cdef double adopt_late(Book* book, const Ledger* ledger) noexcept nogil:
     A level that has moved takes its history along, since a range that held both the old and the
     new would hide the next fault. Whatever else has changed widens the range.
     """
-    cdef double top = moved(book, 0), bottom = moved(book, 1), shift = 0, step
+    cdef double step, shift = shift_of(book)
     cdef bint only_shifted = has_only_shifted(book)
     cdef int c
-    if top * bottom > 0 and fabs(top * bottom) < INFINITY:
-        shift = top if fabs(top) < fabs(bottom) else bottom
     for c in range(2 * DAY):  # the others are measured from things that are learned anew
         if c // 2 == SWING and only_shifted:
             continue

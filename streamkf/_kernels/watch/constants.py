@@ -86,6 +86,8 @@ CONSTANTS = [Constant(*row) for row in (
      "A recovery, or the last stir of a fault, is no new incident"),
     ("lasting_days", 2, None, "Days after which a change is the new normal, at most",
      "Longer than a night and a working day"),
+    ("least_shift", 0.6, 0, "The share of its range by which a new level takes its history along",
+     "Below that the range is widened, since weather comes back"),
     # Which signs are watched
     *((f"watch_{name}", 1, 0, f"Whether {what} is watched", why) for name, what, why in (
         ("value", "the reading", "Spikes"),

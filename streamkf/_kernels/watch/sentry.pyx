@@ -263,11 +263,12 @@ cdef void settle(Post post, const Ledger* ledger) noexcept nogil:
     else:
         sentry.signs.today = sentry.signs.base = sentry.signs.long_mean
     # A shift in the first week may be the first morning, and the night must not move with it.
-    if (post.beat.age < FIRST_WEEK and fabs(shift) > book.usual_range(&sentry.book, VALUE) / 2) or (
+    if (post.beat.age < FIRST_WEEK and shift) or (
         not only_shifted and book.has_left_pattern(&sentry.book)
     ):
         calendar.clear_calendar(&sentry.calendar)
-        sentry.book.born[DAY] = sentry.book.born[WEEK] = post.beat.age
+        book.forget_sign(&sentry.book, DAY)
+        book.forget_sign(&sentry.book, WEEK)
     levels.adopt_levels(&sentry.levels)
     book.forget_sign(&sentry.book, RELATION)
     for k in range(SPELLS):
