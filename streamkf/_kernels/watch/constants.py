@@ -12,6 +12,8 @@ CONSTANTS = [Constant(*row) for row in (
      "So that a young or fast feed has as many rows as an old one"),
     ("least_row", 48, 0, "Readings that a row grows to, if a day has fewer",
      "The extreme of a few readings is not far out"),
+    ("row_stretch", 3, 1, "Lengths for which a row stays open while a sign is on its way out",
+     "Or the bar would follow a slow fault, row by row"),
     ("highest_rank", 2, 0, "Rows that may pass the bar",
      "One or two past incidents must hide nothing, and what comes weekly is normal"),
     ("rank_days", 2, None, "Days of history for each of those rows",

@@ -266,7 +266,7 @@ cdef void judge(Patrol* patrol) noexcept nogil:
     cdef Station* station = patrol.station
     cdef bint related = relation.relation_size(patrol.width)
     cdef Verdict own, verdict = no_verdict()
-    cdef double left = NAN
+    cdef double stretch, left = NAN
     cdef int64_t others = 0
     cdef const Sentry* one
     cdef int j, worst = 0
@@ -302,6 +302,7 @@ cdef void judge(Patrol* patrol) noexcept nogil:
                 patrol.relation, patrol.width, patrol.room,
                 RELATION_DAYS * patrol.beat.day / patrol.beat.usual,
             )
-        if station.ledger.filled >= station.ledger.length:
+        stretch = W.row_stretch if verdict.holds else 1
+        if station.ledger.filled >= stretch * station.ledger.length:
             close_row(patrol, False)
     set_wait(patrol)

@@ -10,6 +10,6 @@ ctypedef struct Constants:
     double watch_short, watch_long, watch_change, watch_slope, watch_noise, watch_swing
     double watch_surprise, watch_day, watch_week, watch_offset, watch_relation, watch_equal
     double watch_side, watch_stay
-    double least_shift
+    double least_shift, row_stretch
 
 cdef Constants W
