@@ -1,7 +1,8 @@
 """The public names, signatures, flags and event fields, against a snapshot.
 
-A released line may never be removed or changed, except by adding an optional argument. After an
-addition, write the snapshot again with `python tests/test_interface.py`.
+A released line may never be removed or changed, except by adding an optional argument, or by moving
+a default filter to a subclass that adds fields and events. After an addition, write the
+snapshot again with `python tests/test_interface.py`.
 """
 
 import dataclasses

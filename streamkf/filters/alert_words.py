@@ -10,7 +10,7 @@ from streamkf._kernels.monitor import KINDS
 from streamkf.filters.durations import show_duration
 
 # In the order of the signs in watch/book.pxd, and of the topics in watch/notice.pxd.
-_SIGNS = "value short long change slope noise swing surprise day week offset relation".split()
+_SIGNS = "value short long change slope noise swing day week offset relation".split()
 _OTHERS = "equal above below stay silence over under soon_over soon_under".split()
 _TOPICS = dict(enumerate(_SIGNS)) | dict(enumerate(_OTHERS, 100))
 _PERIODS = ((1, "a second"), (60, "a minute"), (3600, "an hour"), (86_400, "a day"))
@@ -129,8 +129,6 @@ class _Words:
             return kind, f"{now}, {side} the usual {usual} of its nearest level"
         if topic == "relation":
             return "pattern", f"{now}, where {usual} would go with the other fields"
-        if topic == "surprise":
-            return "step", f"{now}, and steadily off the {usual} that was expected"
         return None
 
     def _of_movement(self) -> tuple[str, str]:

@@ -19,6 +19,7 @@ def scores_with(changes):
         "NAB": scenes.nab(scenes.alarms, scenes.nab_parts()["all"]),
         "plant": scenes.plant(SEEDS[:2]),
         "building": scenes.building(SEEDS),
+        "SKAB": {"score": 100 * np.mean([row["F1"] for row in scenes.skab_files().values()])},
         "noise": scenes.plain_noise(SEEDS),
         "wrong alerts": {name: np.mean([row[name] for row in odd]) for name in odd[0]},
     }

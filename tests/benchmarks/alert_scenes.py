@@ -82,18 +82,20 @@ def skab_files():
 def odd_feeds(seed):
     """What only one rule is there for. Each is the number of alerts from day 9, less those due."""
     s, long = site.Site(seed), site.Site(seed, 3 * site.HOUR, 300)
-    year = site.Site(seed, 1800.0, 365)
+    year, hourly = site.Site(seed, 1800.0, 365), site.Site(seed, site.HOUR, 365)
     even = 20 + s.rng.uniform(-1, 1, len(s.times))
     load, fault = s.noise(), s.during(9, 6)
     monthly = 3 * np.any([long.during(0, 12, day) for day in range(90, 300, 29)], axis=0)
     daily = np.sin(2 * np.pi * s.since / site.DAY)
-    wave = np.sin(2 * np.pi * s.since / (7 * site.HOUR))
+    fast = site.Site(seed, site.MINUTE, 31)
+    used = np.cumsum(35 * fast.step / site.DAY * (1 + 4 * fast.during(0.1, 3)))
     feeds = {
         "a daily sentinel": (s, np.where(s.hour == 3, -9999, even + 3 * fault), 1),
         "fields that part": (s, np.c_[even, np.where(fault, 40 - even, even) + load / 20], 1),
         "twelve fields": (s, s.rng.normal(size=(len(load), 12)), 0),
         "a monthly fault": (long, long.rng.uniform(-1, 1, len(monthly)) + monthly, 8),
-        "a slip in a cycle": (s, 9 * np.where(s.during(4), np.roll(wave, 2), wave) + s.noise(), 1),
+        "a leak after a refill": (fast, 95 - used % 70 + fast.noise() / 10, 1),
+        "a year of hourly noise": (hourly, hourly.noise(), 0),
         "a notch in a cycle": (s, 9 * daily + s.noise() / 9 + 2 * s.during(12, 0.1), 1),
         "a brief freeze": (s, np.where(s.during(9, 1.5), 20, even), 1),
         "a dip under spikes": (s, even + 90 * (s.hour < 0.5) - 4 * s.during(9, 0.1), 1),

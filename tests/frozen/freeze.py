@@ -57,7 +57,7 @@ def models(folder):
 
 
 def states(folder):
-    yield "spark.bin", _filter_bucket([sk.Reading("a", 1.0, 1.0)], None, sk.AutoFilter)[1]
+    yield "spark.bin", _filter_bucket([sk.Reading("a", 1.0, 1.0)], None, sk.Monitor)[1]
     history = "".join(f"{n},{n * n % 17}\n" for n in range(2000)).encode()
     streamkf("run", "-", "--state", folder / "long.state", stdin=b"time,v\n" + history)
     (folder / "log.csv").write_text(

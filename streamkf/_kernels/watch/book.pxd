@@ -4,11 +4,11 @@ from streamkf._kernels.watch.beat cimport Beat
 
 # Sign k has the columns 2k and 2k + 1. The second holds its negative, so every bar is an upper one.
 cdef enum:
-    VALUE, SHORT, LONG, CHANGE, SLOPE, NOISE, SWING, SURPRISE, DAY, WEEK, OFFSET, RELATION
+    VALUE, SHORT, LONG, CHANGE, SLOPE, NOISE, SWING, DAY, WEEK, OFFSET, RELATION
 
 cdef enum:
-    SIGNS = 12
-    COLUMNS = 24
+    SIGNS = 11
+    COLUMNS = 22
     ROWS = 30
 
 # The rows, which the books of all components share.
@@ -18,7 +18,7 @@ ctypedef struct Ledger:
     float[ROWS] incident_age  # infinite for a row without one
 
 ctypedef struct Book:
-    float[720] rows  # ROWS of COLUMNS
+    float[660] rows  # ROWS of COLUMNS
     float[COLUMNS] current  # the open row
     float[COLUMNS] late  # the second half of an incident
     float[COLUMNS] accepted

@@ -57,7 +57,7 @@ cdef inline double margin_of(
 
 cdef inline float record_of(const Book* book, int c) noexcept nogil:
     """In the open row. A recovery mirrors the onset."""
-    cdef bint mirrored = c // 2 in (CHANGE, SLOPE, SURPRISE)
+    cdef bint mirrored = c // 2 in (CHANGE, SLOPE)
     return max(book.current[c], book.current[c ^ mirrored])
 
 
@@ -162,7 +162,8 @@ cdef int ranked(
     const Book* book, const Ledger* ledger, int c, const Beat* beat, float* order
 ) noexcept nogil:
     """A column's entries, greatest first. Returns their number."""
-    cdef double forgotten = beat.age - W.incident_days * (DAY_SECONDS / beat.day if beat.timed else 1)
+    cdef double real_day = DAY_SECONDS / beat.day if beat.timed else 1
+    cdef double forgotten = beat.age - W.incident_days * real_day
     cdef int row, place, count = 0
     cdef float value
     for row in range(ledger.rows):
@@ -195,7 +196,7 @@ cdef double range_margin(const Book* book, int c) noexcept nogil:
     if sign in (DAY, WEEK):  # these are shares of a range already
         return W.pattern_margin * max(whole, 1)
     whole += W.own_side * (min(whole + 2 * side, 8 * side) - 2 * whole) / 2
-    whole *= W.surprise_margin if sign == SURPRISE else W.slow_margin if is_slow(sign) else 1
+    whole *= W.slow_margin if is_slow(sign) else 1
     return W.range_margin * whole
 
 

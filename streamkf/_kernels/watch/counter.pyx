@@ -1,6 +1,7 @@
 """Tells a counter from a gauge, and turns its totals into rates."""
 
 from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.string cimport memset
 
 cdef double RISES_NEEDED = 24, SLOW_RISES = 8, SLOW_READINGS = 200
 cdef double RISES_A_RESTART = 8  # or any switch would be a counter
@@ -11,7 +12,9 @@ cdef double LONGER_THAN_BEFORE = 3
 
 
 cdef void clear_counter(Counter* counter, bint counts) noexcept nogil:
-    counter[0] = Counter(counts, False, NAN, NAN, NAN, NAN, NAN, 0, 0, 0, 0, INFINITY, 0, 0, 0, 0, 0)
+    memset(counter, 0, sizeof(Counter))
+    counter.counts, counter.least_rise = counts, INFINITY
+    counter.last = counter.total = counter.place = counter.peak = NAN
 
 
 cdef bint is_counter(Counter* counter, double y, double week) noexcept nogil:

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, NAN, isnan, log
 from libc.string cimport memset
 
-from streamkf._kernels.watch cimport book, incident, limits, relation, sentry, voice
+from streamkf._kernels.watch cimport book, incident, limits, relation, sentry, topics, voice
 from streamkf._kernels.watch.book cimport DAY, SWING, VALUE, Book, Verdict, no_verdict
 from streamkf._kernels.watch.counter cimport SWITCH, is_undecided
 from streamkf._kernels.watch.incident cimport CALM, CLEAR, FINISH, HALFWAY, ONGOING, RAISE, SETTLE
@@ -14,7 +14,7 @@ from streamkf._kernels.watch.sentry cimport FIRST_WEEK, SPELLS
 from streamkf._kernels.watch.tuning cimport W
 
 cdef double LONGEST_STEP = 2  # usual intervals: a gap says nothing of how long a value has held
-cdef double LEAST_GAP = 3.5
+cdef double LEAST_GAP = 3.5  # usual intervals, across which a change is no step
 cdef double LONGEST_AGEING = 7  # days
 cdef double RELATION_DAYS = 8
 cdef double BEFORE_SILENCE = 0.75  # a longer stay of a sensor that speaks on change is a silence
@@ -132,7 +132,7 @@ cdef void raise_unusual(Patrol* patrol, int j, Verdict verdict, int64_t others) 
     notice.onset, notice.detected = station.incident.onset, patrol.beat.mark
     notice.utc_offset = patrol.beat.utc_offset
     notice.others = others & ~(<int64_t> 1 << j) if j < MOST_NAMED else others
-    sentry.describe(post_of(patrol, j), verdict.column, notice)
+    topics.describe(post_of(patrol, j), verdict.column, notice)
 
 
 cdef void act(Patrol* patrol, int worst, Verdict verdict, int64_t others) noexcept nogil:
@@ -281,7 +281,7 @@ cdef void judge(Patrol* patrol) noexcept nogil:
         own = sentry.judge_reading(post_of(patrol, j), left)
         add_spells(patrol, j, &own)
         if own.excess > 1 and station.incident.phase != ONGOING:
-            if sentry.was_accepted(post_of(patrol, j), own.column):
+            if topics.was_accepted(post_of(patrol, j), own.column):
                 verdict.familiar = True
                 continue
             own.fresh |= patrol.sentries[j].guard.side != 0  # its relapse is the limit's to tell

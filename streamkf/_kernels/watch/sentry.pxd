@@ -6,12 +6,12 @@ from streamkf._kernels.watch.calendar cimport Calendar
 from streamkf._kernels.watch.counter cimport Counter
 from streamkf._kernels.watch.levels cimport LEVELS, Levels
 from streamkf._kernels.watch.limits cimport Guard
-from streamkf._kernels.watch.notice cimport Notice
 from streamkf._kernels.watch.signs cimport Signs
 from streamkf._kernels.watch.spells cimport Spell
 
 cdef enum:
     CALENDAR = 2
+    FAMILIAR_VISITS = 2  # to a level, outside any incident
     FIRST_WEEK = 9  # days, by when a whole weekend has been seen
     SPELLS = 3 + LEVELS  # in the order of their topics, with a stay for each level
 
@@ -48,6 +48,8 @@ cdef double judge_spells(Post post, Verdict* verdict, double longest) noexcept n
 cdef double strangeness(Post post) noexcept nogil
 cdef void calm_down(Post post) noexcept nogil
 cdef void settle(Post post, const Ledger* ledger) noexcept nogil
-cdef bint was_accepted(Post post, int column) noexcept nogil
-cdef void describe(Post post, int column, Notice* notice) noexcept nogil
+cdef Spell* spell_of(Post post, int topic) noexcept nogil
+cdef Mark* start_of(Sentry* sentry, int topic) noexcept nogil
+cdef bint is_judged(Post post, int topic) noexcept nogil
+cdef double offset_unit(const Levels* own, int k) noexcept nogil
 cdef double wrapped(const Sentry* sentry, double y) noexcept nogil

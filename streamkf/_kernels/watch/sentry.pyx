@@ -1,15 +1,13 @@
-"""Watches one component: gathers its signs and spells, and says what an alert is about."""
+"""Watches one component: gathers its signs and spells, and has them judged."""
 
-from libc.math cimport INFINITY, NAN, asinh, fabs, floor, isnan, sqrt
+from libc.math cimport INFINITY, NAN, fabs, floor, isnan, sqrt
 from libc.string cimport memset
 
 from streamkf._kernels.watch cimport book, calendar, levels, signs
 from streamkf._kernels.watch.beat cimport DAY_SECONDS
 from streamkf._kernels.watch.book cimport (
-    CHANGE, DAY, LONG, NOISE, OFFSET, RELATION, SHORT, SIGNS, SLOPE, SURPRISE, SWING, VALUE, WEEK,
-    no_verdict,
+    CHANGE, DAY, LONG, NOISE, OFFSET, RELATION, SHORT, SIGNS, SLOPE, SWING, VALUE, WEEK, no_verdict,
 )
-from streamkf._kernels.watch.calendar cimport Dial
 from streamkf._kernels.watch.counter cimport COUNTER, SWITCH
 from streamkf._kernels.watch.notice cimport ABOVE, BELOW, EQUAL, STAY
 from streamkf._kernels.watch.spells cimport end_spell, is_habit, patience_of
@@ -19,7 +17,7 @@ cdef double FILTER_START = 8  # readings, after which its mean is a safe origin
 cdef double FLOAT_GRAIN = 4e-15, SINGLE_GRAIN = 4e-7, TIME_GRAIN = 1e-6
 cdef double LAST_DIGIT = 0.02  # of a value: a first change below that is taken for rounding
 cdef double LOOSE_SPELLS = 1.5  # for those that follow people or the weather
-cdef double FEWEST_SPELLS = 3, FAMILIAR_VISITS = 2
+cdef double FEWEST_SPELLS = 3
 cdef double LONGEST_SPELL = 0.25  # of the feed's age; a young feed has not shown what it can do
 
 
@@ -38,7 +36,7 @@ cdef double wrapped(const Sentry* sentry, double y) noexcept nogil:
     return y if isnan(sentry.wraps_at) else y - 360 * floor((y - sentry.wraps_at) / 360)
 
 
-cdef inline Spell* spell_of(Post post, int topic) noexcept nogil:
+cdef Spell* spell_of(Post post, int topic) noexcept nogil:
     return &post.spells[topic - EQUAL + (post.sentry.levels.current if topic == STAY else 0)]
 
 
@@ -55,7 +53,7 @@ cdef void pass_time(Post post, double elapsed) noexcept nogil:
         spell_of(post, STAY).length += elapsed
 
 
-cdef inline Mark* start_of(Sentry* sentry, int topic) noexcept nogil:
+cdef Mark* start_of(Sentry* sentry, int topic) noexcept nogil:
     if topic == STAY:
         return &sentry.stay_since
     return &sentry.equal_since if topic == EQUAL else &sentry.side_since
@@ -113,7 +111,7 @@ cdef double offset_of(Sentry* sentry) noexcept nogil:
     return 0 if now * earlier <= 0 else now if fabs(now) < fabs(earlier) else earlier
 
 
-cdef inline double offset_unit(const Levels* own, int k) noexcept nogil:
+cdef double offset_unit(const Levels* own, int k) noexcept nogil:
     return sqrt(own.variance[k]) + levels.span_of(own, 0) / 100
 
 
@@ -128,13 +126,6 @@ cdef void least_margins(const Sentry* sentry, double* floors) noexcept nogil:
         floors[VALUE] = floors[NOISE] = SINGLE_GRAIN * fabs(own.x)
 
 
-cdef inline bint suits_hour(const Sentry* sentry) noexcept nogil:
-    """Then it is the filter that is wrong, perhaps from taking a repeated fault for a season."""
-    cdef const float* bounds = sentry.calendar.week.bounds
-    cdef double x = sentry.signs.brief_mean
-    return sentry.season == CALENDAR and -bounds[1] <= x <= bounds[0]
-
-
 cdef inline double unless(double watched, double sign) noexcept nogil:
     return sign if watched else NAN
 
@@ -146,7 +137,6 @@ cdef Verdict judge_reading(Post post, double unexplained) noexcept nogil:
     cdef const Beat* beat = post.beat
     cdef double now[SIGNS]
     cdef double floors[SIGNS]
-    cdef double error = (sentry.reading - sentry.expected) / sentry.deviation
     cdef bint has_level = isnan(sentry.wraps_at)
     cdef Verdict verdict = no_verdict()
     if not own.count:
@@ -154,10 +144,6 @@ cdef Verdict judge_reading(Post post, double unexplained) noexcept nogil:
     least_margins(sentry, floors)
     if post.shaken:
         floors[SWING] = INFINITY
-    if fabs(sentry.reading - sentry.expected) <= floors[SHORT] * own.unit or suits_hour(sentry):
-        error = 0
-    if fabs(error) < INFINITY:
-        own.surprise += (asinh(error) - own.surprise) / W.short_memory
     if not isnan(unexplained):
         own.relation += (unexplained - own.relation) / W.short_memory
     now[VALUE] = unless(W.watch_value * has_level, own.x)
@@ -166,7 +152,6 @@ cdef Verdict judge_reading(Post post, double unexplained) noexcept nogil:
     now[CHANGE] = unless(W.watch_change * (not beat.after_gap), own.change)
     now[SLOPE] = unless(W.watch_slope, own.slope)
     now[NOISE], now[SWING] = unless(W.watch_noise, own.noise), unless(W.watch_swing, own.swing)
-    now[SURPRISE] = unless(W.watch_surprise, own.surprise)
     now[OFFSET] = unless(W.watch_offset, offset_of(sentry))
     now[RELATION] = unless(W.watch_relation * (not isnan(unexplained)), own.relation)
     now[DAY] = now[WEEK] = NAN
@@ -274,84 +259,3 @@ cdef void settle(Post post, const Ledger* ledger) noexcept nogil:
     for k in range(SPELLS):
         post.spells[k].excused = post.spells[k].length > post.spells[k].bar
     memset(spell_of(post, ABOVE), 0, 2 * sizeof(Spell))  # and BELOW: the average is another now
-
-
-cdef inline bint is_out(const Book* own, int column, double margins) noexcept nogil:
-    return own.previous[column] > own.bar[column] + margins * own.margin[column]
-
-
-cdef int plainest_topic(Post post, int column) noexcept nogil:
-    """Of the things that are unusual, the one that a person would name: a column or a spell."""
-    cdef const Book* own = &post.sentry.book
-    cdef const Spell* spell
-    cdef double bars = 1.5 if column // 2 in (DAY, WEEK) else 1
-    cdef int topic, sign, side
-    if column in (STAY, EQUAL):
-        return column
-    for side in range(2):
-        topic = EQUAL if side else STAY
-        spell = spell_of(post, topic)
-        if is_judged(post, topic) and spell.length > bars * spell.bar + 3 * side * post.beat.usual:
-            return topic
-    for sign in range(VALUE, SHORT + 1):
-        for side in range(2):
-            if is_out(own, 2 * sign + side, W.holding_share):
-                return 2 * sign + side
-    return column
-
-
-cdef bint was_accepted(Post post, int column) noexcept nogil:
-    """Whether an alert would say what one that was accepted said, whichever sign raised it."""
-    cdef const Book* own = &post.sentry.book
-    cdef double slack = 1 + W.accepted_slack
-    column = plainest_topic(post, column)
-    if column >= EQUAL:
-        return spell_of(post, column).length < spell_of(post, column).accepted * slack
-    return own.previous[column] - own.bar[column] < (own.accepted[column] - own.bar[column]) * slack
-
-
-cdef void describe_sign(Post post, int column, Notice* notice) noexcept nogil:
-    cdef const Sentry* sentry = post.sentry
-    cdef const Signs* own = &sentry.signs
-    cdef const Dial* dial
-    cdef double bounds[2]
-    cdef int k, sign = column // 2
-    cdef double low = -sentry.book.bar[2 * sign + 1], high = sentry.book.bar[2 * sign]
-    cdef double amount = sentry.book.previous[2 * sign], origin = 0, unit = own.unit
-    cdef double readings = W.noise_memory if sign == NOISE else W.short_memory
-    if sign <= LONG:
-        origin, amount = own.origin, own.x if sign == VALUE else amount
-    if sign in (LONG, SWING):
-        readings = W.long_memory
-    elif sign == SLOPE:
-        readings = max(W.noise_memory, W.slope_days * post.beat.day / post.beat.usual)
-        unit /= post.beat.usual
-    elif sign in (DAY, WEEK):
-        dial = &sentry.calendar.day if sign == DAY else &sentry.calendar.week
-        signs.hour_range(own, &sentry.book, dial, bounds)
-        origin, amount, low, high = own.origin, own.brief_mean, bounds[0], bounds[1]
-    elif sign == RELATION:
-        origin = sentry.reading - unit * amount
-    elif sign == OFFSET:
-        k = max(levels.nearest(&sentry.levels, sentry.reading, FAMILIAR_VISITS), 0)
-        origin, unit = sentry.levels.mean[k], offset_unit(&sentry.levels, k)
-    elif sign == SURPRISE:
-        origin, unit = sentry.expected + notice.observed - sentry.reading, sentry.deviation
-        low, high = -2, 2
-    notice.topic, notice.span = sign, readings * post.beat.usual
-    notice.amount = origin + unit * amount
-    notice.low, notice.high = origin + unit * low, origin + unit * high
-
-
-cdef void describe(Post post, int column, Notice* notice) noexcept nogil:
-    """`notice` has its marks already. `column` may also be the topic of a spell."""
-    cdef const Spell* spell
-    column = plainest_topic(post, column)
-    notice.kind, notice.observed = post.sentry.kind, wrapped(post.sentry, post.sentry.reading)
-    if column < EQUAL:
-        describe_sign(post, column, notice)
-        return
-    spell = spell_of(post, column)
-    notice.topic, notice.amount, notice.span = column, spell.length, spell.length
-    notice.low, notice.high = min(spell.shortest, spell.bar), spell.bar
-    notice.onset = start_of(post.sentry, column)[0]

@@ -12,7 +12,7 @@ ctypedef struct Signs:
     double brief_mean, short_mean, long_mean
     double today, base  # averages that leave incidents out
     double slope, usual_change, noise, swing
-    double surprise, day, week, offset, relation
+    double day, week, offset, relation
     double quantum  # the least change; 0 until one has been seen
 
 cdef void take(

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, NAN, fabs
 
 from streamkf._kernels.watch.book cimport (
-    CHANGE, LONG, NOISE, OFFSET, SHORT, SIGNS, SLOPE, SURPRISE, SWING, VALUE, usual_range,
+    CHANGE, LONG, NOISE, OFFSET, SHORT, SIGNS, SLOPE, SWING, VALUE, usual_range,
 )
 from streamkf._kernels.watch.tuning cimport W
 
@@ -93,7 +93,6 @@ cdef void least_margins(double quantum, double* floors) noexcept nogil:
     quantum *= 1.01 * W.rounding_margin
     floors[VALUE] = floors[SHORT] = floors[LONG] = floors[CHANGE] = floors[SWING] = quantum
     floors[NOISE], floors[SLOPE], floors[OFFSET] = quantum / 4, quantum / 16, W.offset_margin
-    floors[SURPRISE] = W.least_surprise
 
 
 cdef inline void confine(double* mean, const Book* book, int sign) noexcept nogil:
