@@ -96,15 +96,15 @@ class _Words:
         size, name = next((one for one in _PERIODS if largest * one[0] >= 1), _PERIODS[-1])
         return size, f" {name}"
 
-    def _shown(self, *names: str, rates: bool = False) -> tuple[list[str], str]:
-        """The notice's numbers and its usual range, and what a rate is for each of."""
-        numbers = [self._notice[name] for name in (*names, "low", "high")]
-        size, period = self._period(*numbers[-2:], numbers[0]) if rates else (1, "")
-        numbers = [size * number for number in numbers]
+    def _shown(self, name: str, rates: bool) -> tuple[str, str, str]:
+        """One of the notice's numbers, its usual range, and the period of a rate."""
+        numbers = [self._notice[one] for one in (name, "low", "high")]
+        size, period = self._period(*numbers) if rates else (1, "")
+        number, least, most = (size * one for one in numbers)
         if self.counts and self._topic not in ("change", "slope"):
-            numbers[-2] = max(numbers[-2], 0)
-        *shown, low, high = show_numbers(*numbers, scale=numbers[-1] - numbers[-2])
-        return [*shown, low if low == high else f"{low} to {high}"], period
+            least = max(least, 0)
+        shown, low, high = show_numbers(number, least, most, scale=most - least)
+        return shown, low if low == high else f"{low} to {high}", period
 
     def _now(self) -> str:
         rate = self._notice["observed"]
@@ -114,7 +114,7 @@ class _Words:
     def _of_level(self) -> tuple[str, str] | None:
         topic, counting = self._topic, "counting " * self.counts
         name = "amount" if topic in ("short", "long", "day", "week") else "observed"
-        (now, usual), period = self._shown(name, rates=self.counts)
+        now, usual, period = self._shown(name, rates=self.counts)
         now, span = counting + now + period, self._length(self._notice["span"])
         kind, side = ("high", "above") if self._high else ("low", "below")
         if topic == "value":
@@ -133,7 +133,7 @@ class _Words:
 
     def _of_movement(self) -> tuple[str, str]:
         topic, span = self._topic, self._length(self._notice["span"])
-        (amount, usual), period = self._shown("amount", rates=self.counts or topic == "slope")
+        amount, usual, period = self._shown("amount", rates=self.counts or topic == "slope")
         if topic == "change":
             return "step", f"{self._now()}, after a change of {amount}{period}; usually {usual}"
         if topic == "slope":

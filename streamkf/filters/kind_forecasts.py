@@ -32,17 +32,18 @@ def totals(
     return np.array([total.clip(0), error**2 + noise] * 2)
 
 
-def held_level(levels: dict[str, Any], own: Array, steps: Array, seasonal: bool) -> Array:
-    """It is at its level for the next reading. Then a season takes over, or else chance."""
-    weights, values, now = (
-        np.array(levels["weight"]),
-        np.array(levels["estimate"]),
-        levels["current"],
-    )
+def held_level(levels: dict[str, Any], own: Array, steps: Array) -> Array:
+    """A switch with a season: at its level for the next reading, and then as the filter says."""
+    level = levels["estimate"][levels["current"]]
+    own[0], own[2] = (np.where(steps <= 1, level, row) for row in own[::2])
+    return own
+
+
+def mixed_levels(levels: dict[str, Any], steps: Array) -> Array:
+    """A switch with no season: at its level at first, and in the end wherever chance has it."""
+    weights, values = np.array(levels["weight"]), np.array(levels["estimate"])
+    now = levels["current"]
     stay = weights[now] / max(levels["visits"][now], 1)
-    if seasonal:
-        own[0], own[2] = (np.where(steps <= 1, values[now], row) for row in own[::2])
-        return own
     shares, kept = weights / weights.sum(), np.exp(-(steps - 1).clip(0) / stay)
     chances = np.outer(1 - kept, shares) + np.outer(kept, np.arange(len(values)) == now)
     mean = chances @ values

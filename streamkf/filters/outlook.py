@@ -70,10 +70,11 @@ def _of_kind(subject: AutoKernel, j: int, steps: Array, places: Array, offsets: 
         ends = latest + usual * max(steps.max(), 1) * np.arange(1, count + 1) / count
         rates = _component(subject, j, *_located(subject, ends))
         return kind_forecasts.totals(counter, rates, ends, usual, places)
+    levels = subject._switch(j)
+    if levels and not subject._learned(j)["periods"]:
+        return kind_forecasts.mixed_levels(levels, steps)
     own = _component(subject, j, steps, places, offsets)
-    if levels := subject._switch(j):
-        return kind_forecasts.held_level(levels, own, steps, bool(subject._learned(j)["periods"]))
-    return own
+    return kind_forecasts.held_level(levels, own, steps) if levels else own
 
 
 def first_zero(places: Array, gaps: Array) -> float | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from streamkf.filters import Alert
-from streamkf.stream.estimates import plain_value
+from streamkf.stream.estimates import field_names, plain_value
 from streamkf.stream.events import AlertEvent, ClearEvent
 
 
@@ -18,12 +18,8 @@ def news_events(
     return [*alerts, *clears] if raised == cleared else [*clears, *alerts]
 
 
-def _names(fields: tuple[str, ...] | None, alert: Alert) -> list[str] | None:
-    return [fields[n] if fields else str(n) for n in alert.components] or None
-
-
 def _alert_event(key: str, fields: tuple[str, ...] | None, alert: Alert) -> AlertEvent:
-    names, message = _names(fields, alert), alert.message
+    names, message = field_names(fields, alert.components), alert.message
     if names and fields:
         others = f" (also unusual: {', '.join(names[1:])})" * (len(names) > 1)
         message = f"{names[0]}: {message.partition(': ')[2]}{others}"
@@ -51,5 +47,5 @@ def _clear_event(key: str, fields: tuple[str, ...] | None, alert: Alert) -> Clea
         alert.kind,
         plain_value(alert.time),
         alert.index if alert.time is None else None,
-        _names(fields, alert),
+        field_names(fields, alert.components),
     )

@@ -43,6 +43,10 @@ def has_gap(value: Any) -> bool:
     return value is None or (type(value) is list and None in value)
 
 
+def field_names(fields: tuple[str, ...] | None, components: tuple[int, ...]) -> list[str] | None:
+    return [fields[n] if fields else str(n) for n in components] or None
+
+
 def jump_event(
     key: str, fields: tuple[str, ...] | None, jump: Jump, angles: Angles | None
 ) -> JumpEvent:
@@ -59,6 +63,6 @@ def jump_event(
         jump.probability,
         before,
         after,
-        [fields[n] if fields else str(n) for n in jump.components] or None,
+        field_names(fields, jump.components),
         jump.recurring,
     )
