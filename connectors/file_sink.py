@@ -8,6 +8,7 @@ import math
 import mimetypes
 import re
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +23,18 @@ from streamkf.stream.report import printable
 _RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_OWN_MODULES = {
+    **dict.fromkeys((".db", ".sqlite", ".sqlite3"), ("sql.sqlite", "SqliteSink")),
+    ".parquet": ("parquet", "ParquetSink"),
+    ".lp": ("influx", "LineProtocolSink"),
+}
 _PLAIN_SUFFIXES = {"", ".jsonl", ".ndjson", ".json"}
 _PLAIN_TYPES = [(None, None), ("text/plain", None), ("application/octet-stream", None)]
 # Formats for data that Python's table lacks, or has only in some versions.
-_DATA_SUFFIXES = frozenset(
-    """.db .db3 .sqlite .sqlite3 .duckdb .mdb .accdb .dbf .sql .parquet .pq .feather .arrow .ipc
+DATA_SUFFIXES = frozenset(
+    """.db3 .duckdb .mdb .accdb .dbf .sql .pq .feather .arrow .ipc
     .orc .avro .xlsx .xlsm .xlsb .ods .numbers .docx .geojson .topojson .gpx .kml .kmz .shp .gpkg
-    .lp .influx .prom .rrd .yaml .yml .toml .md .hdf .hdf5 .npy .npz .pkl .pickle .mat .rds .rdata
+    .influx .prom .rrd .yaml .yml .toml .md .hdf .hdf5 .npy .npz .pkl .pickle .mat .rds .rdata
     .sav .dta .msgpack .cbor .bson .pb .psv .tab .zst .lz4 .7z .rar .webp""".split()
 )
 CSV_COLUMNS = [
@@ -61,6 +67,7 @@ CSV_COLUMNS = [
     "message",
     "since",
     "since_index",
+    "unit",
 ]
 _FIRST_COLUMNS = CSV_COLUMNS[: CSV_COLUMNS.index("location") + 1]  # those of 0.1.0
 
@@ -70,22 +77,26 @@ def open_file_sink(url: str) -> Sink:
     suffix = path.suffix.lower() if path else ""
     if suffix in _DELIMITERS:
         return CsvSink(path, _DELIMITERS[suffix])
-    if _promises_another_format(suffix):
+    if path and suffix in _OWN_MODULES:
+        module, name = _OWN_MODULES[suffix]
+        sink: Sink = getattr(import_module(f"streamkf.connectors.{module}"), name)(path)
+        return sink
+    if promises_another_format(suffix):
         raise OutputError(
             f"{path} would not be the {suffix} file that its name promises: "
-            "give --to a name that ends in .jsonl, .csv or .tsv"
+            "give --to a name that ends in .jsonl, .csv, .tsv, .parquet, .lp, .db or .sqlite"
         )
     return JsonLinesSink(path)
 
 
-def _promises_another_format(suffix: str) -> bool:
+def promises_another_format(suffix: str) -> bool:
     if suffix in _PLAIN_SUFFIXES:
         return False
     known = mimetypes.MimeTypes()  # Python's own table, which is the same on every machine
-    return suffix in _DATA_SUFFIXES or known.guess_type("a" + suffix) not in _PLAIN_TYPES
+    return suffix in DATA_SUFFIXES or known.guess_type("a" + suffix) not in _PLAIN_TYPES
 
 
-class _FileSink(Sink):
+class FileSink(Sink):
     """A recording replaces the file. A live or resumed feed appends, and so loses nothing."""
 
     def __init__(self, path: Path | None) -> None:
@@ -130,7 +141,7 @@ class _FileSink(Sink):
         self._output.close()
 
 
-class JsonLinesSink(_FileSink):
+class JsonLinesSink(FileSink):
     _encoder = msgspec.json.Encoder()
 
     async def open(self, source: Source, position: Any) -> None:
@@ -145,7 +156,7 @@ class JsonLinesSink(_FileSink):
         return _RAW_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", data.decode()).encode()
 
 
-class CsvSink(_FileSink):
+class CsvSink(FileSink):
     def __init__(self, path: Path | None, delimiter: str) -> None:
         super().__init__(path)
         self._delimiter = delimiter

@@ -5,25 +5,18 @@ from __future__ import annotations
 import asyncio
 import os
 import stat
-import time
-import zlib
-from collections.abc import AsyncGenerator, AsyncIterator, Container, Iterator
-from contextlib import ExitStack, aclosing, contextmanager
+from collections.abc import AsyncGenerator, Container
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from streamkf.connectors.blocking import in_background
-from streamkf.connectors.formats.decoder import Decoder
+from streamkf.connectors.decoding import PAUSE_SECONDS, DecodingSource, explained
 from streamkf.connectors.serial import open_device, raw_mode
 from streamkf.connectors.tail import CHUNK, Cursor, NextFile, Tail
 from streamkf.stream import InputError, Journal, Reading, ReadOptions, Source
-
-# A reading whose meaning later lines could change waits for a pause, but never long.
-_PAUSE_SECONDS = 0.25
-_LONGEST_WAIT_SECONDS = 1.5
-_POLL_SECONDS = (0.005, 0.1)
 
 
 def local_path(url: str) -> Path:
@@ -35,63 +28,30 @@ def local_path(url: str) -> Path:
 
 
 def open_file_source(url: str, options: ReadOptions) -> Source:
+    from streamkf.connectors.many_files import ManyFiles, is_pattern
+
     if url == "-":
         return PipeSource(None, options)
     path = local_path(url)
-    with _explained(path):
+    with explained(path):
         try:
             mode = path.stat().st_mode
         except FileNotFoundError:
+            if is_pattern(path):
+                return ManyFiles([path], options)
             if not options.follow:
                 raise InputError(f"there is no file {path} (--follow would wait for it)") from None
             mode = stat.S_IFREG
     if stat.S_ISDIR(mode):
-        raise InputError(f"{path} is a folder: name a file in it")
+        return ManyFiles([path], options)
     return FileSource(path, options) if stat.S_ISREG(mode) else PipeSource(path, options)
 
 
-@contextmanager
-def _explained(name: object) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', 0) or error}") from None
-
-
-class _DecodingSource(Source):
-    def __init__(self, options: ReadOptions, live: bool) -> None:
-        super().__init__(options)
-        self.live = live
-        self._decoder = Decoder(options, self.report, live)
-        self._waiting_since: float | None = None
-
-    async def __aiter__(self) -> AsyncIterator[list[Reading]]:
-        async with aclosing(self._decode()) as batches:
-            async for batch in batches:
-                yield batch
-                if self._decoder.failure:
-                    raise self._decoder.failure
-
-    def _decode(self) -> AsyncGenerator[list[Reading], None]:
-        raise NotImplementedError
-
-    def _has_waited_enough(self, quiet_seconds: float) -> bool:
-        if not (self.live and self._decoder.is_waiting):
-            self._waiting_since = None
-            return False
-        now = time.monotonic()
-        self._waiting_since = self._waiting_since or now
-        return quiet_seconds >= _PAUSE_SECONDS or now - self._waiting_since > _LONGEST_WAIT_SECONDS
-
-    def detected(self) -> dict[str, str]:
-        return self._decoder.detected()
-
-
-class PipeSource(_DecodingSource):
+class PipeSource(DecodingSource):
     """Standard input, a named pipe or a serial port: bytes that can be read only once."""
 
     def __init__(self, path: Path | None, options: ReadOptions) -> None:
-        with _explained("standard input"):
+        with explained("standard input"):
             redirected = path is None and stat.S_ISREG(os.fstat(0).st_mode)
         super().__init__(options, live=not redirected)
         self._device = path
@@ -103,7 +63,7 @@ class PipeSource(_DecodingSource):
         return os.lseek(0, 0, os.SEEK_CUR) / max(os.fstat(0).st_size, 1)
 
     async def _decode(self) -> AsyncGenerator[list[Reading], None]:
-        with _explained(self._device or "standard input"), ExitStack() as resources:
+        with explained(self._device or "standard input"), ExitStack() as resources:
             descriptor = 0
             if device := self._device:
                 descriptor = await in_background(lambda: open_device(device))
@@ -112,7 +72,7 @@ class PipeSource(_DecodingSource):
             while True:
                 arrival = in_background(lambda: os.read(descriptor, CHUNK))
                 if self._decoder.is_waiting:
-                    done, _ = await asyncio.wait([arrival], timeout=_PAUSE_SECONDS)
+                    done, _ = await asyncio.wait([arrival], timeout=PAUSE_SECONDS)
                     if not done:
                         yield self._decoder.settle()
                 if not (data := await arrival):
@@ -123,10 +83,11 @@ class PipeSource(_DecodingSource):
         yield self._decoder.finish()
 
 
-class FileSource(_DecodingSource):
+class FileSource(DecodingSource):
     """A file, read to its end or followed. With a state file, it goes on where it left off."""
 
     path: Path
+    _is_history = _can_replay = True
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(options, live=options.follow)
@@ -147,27 +108,22 @@ class FileSource(_DecodingSource):
         cursor = msgspec.convert(position["cursor"], Cursor) if position else None
         if cursor and cursor.offset + len(cursor.first):
             self._decoder.restore(position["decoder"], series)
-        with _explained(self.path):
+        with explained(self.path):
             self._tail = Tail(self.path, self.report, cursor)
 
     async def _decode(self) -> AsyncGenerator[list[Reading], None]:
-        with _explained(self.path):
+        with explained(self.path):
             tail = self._tail = self._tail or Tail(self.path, self.report)
             if not self.path.exists():
                 self.report.note(f"waiting for {self.path} to appear")
-            last_data = time.monotonic()
             try:
                 while (data := tail.read()) or self.live:
                     if isinstance(data, NextFile):
                         yield self._decoder.next_file()
                     elif data:
-                        yield self._decoder.feed(data)
-                        last_data = time.monotonic()
-                    elif self._has_waited_enough(quiet := time.monotonic() - last_data):
-                        yield self._decoder.settle()
-                        await asyncio.sleep(_POLL_SECONDS[1])
+                        yield self._feed(data)
                     else:
-                        await asyncio.sleep(min(max(quiet / 4, _POLL_SECONDS[0]), _POLL_SECONDS[1]))
+                        yield await self._idle()
             finally:
                 tail.close()
         yield self._decoder.finish(may_grow=self._resumable)

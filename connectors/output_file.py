@@ -23,7 +23,7 @@ from streamkf.stream.errors import OutputError, SinkClosed
 
 _FINGERPRINT = 256
 _LONGEST_LINE = 1 << 20
-_OWN_LINE = re.compile(rb'\{"type":"|(?:estimate|jump|alert|clear|stale|plot|lost)[,\t]')
+_OWN_LINE = re.compile(rb'\{"type":"|(?:estimate|jump|alert|clear|stale|plot|lost)s?[,\t]')
 _APPEND = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import ipaddress
+import os
+import socket
+import ssl
 from typing import TypeVar
 from urllib.parse import unquote
 
 import msgspec
 
-from streamkf.stream.errors import InputError, OutputError
+from streamkf.stream.errors import InputError, OutputError, StreamError
 
 Options = TypeVar("Options", bound=msgspec.Struct)
 
@@ -21,7 +25,8 @@ def parse_query(query: str, kind: type[Options], scheme: str) -> Options:
         name, equals, value = item.partition("=")
         name = name.replace("-", "_")
         if name not in fields:
-            raise InputError(f"{scheme}: has no option {name!r}; it has {', '.join(fields)}")
+            shown = f" {name!r}" if equals or len(name) < 16 else ""  # or it may be a token
+            raise InputError(f"{scheme}: has no option{shown}; it has {', '.join(fields)}")
         if fields[name].type == list[str]:
             lists.setdefault(name, []).append(unquote(value))
         else:
@@ -37,10 +42,25 @@ def simulator_options(url: str, kind: type[Options]) -> Options:
     return parse_query(rest.lstrip("/?"), kind, scheme)
 
 
-def listening_address(url: str) -> tuple[str, int]:
+def listening_address(url: str, failure: type[StreamError] = OutputError) -> tuple[str, int]:
     """The host and port of `scheme://[HOST:]PORT`. The host is loopback unless one is given."""
     scheme, _, address = url.partition(":")
     host, _, port = address.strip("/").rpartition(":")
     if not (port.isdecimal() and int(port) < 65_536):
-        raise OutputError(f"--{scheme} takes PORT or HOST:PORT, not {address.strip('/')!r}")
+        what = f"{scheme}://" if failure is InputError else f"--{scheme}"
+        raise failure(f"{what} takes PORT or HOST:PORT, not {address.strip('/')!r}")
     return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+def cause_of(error: OSError) -> str:
+    """Without the address that asyncio puts in its place."""
+    if isinstance(error, socket.gaierror | ssl.SSLError) or not error.errno:
+        return error.strerror or str(error) or "it does not answer"
+    return os.strerror(error.errno)

@@ -47,18 +47,17 @@ def _filter_bucket(
 ) -> tuple[list[Event], bytes]:
     # Which series share a bucket is chance, and must not decide who looks silent.
     table = SeriesTable(make_filter, Report(), Limits(), shared_clock=False)
+    vigils = table.watches[""].vigils
     if state is not None:
         bucket = msgspec.msgpack.decode(state, type=_Bucket)
         if bucket.version > _STATE_VERSION:
             raise ValueError("this checkpoint is from a newer streamkf: upgrade streamkf")
         table.restore(bucket.fleet, bucket.series)
-        table.vigils.restore(Clock(), bucket.vigils.items())
+        vigils.restore(Clock(), bucket.vigils.items())
     events: list[Event] = []
     table.process(list(_usable(readings, table)), events)
     table.settle(table.holding, events)  # this bucket may never be called again
-    return events, msgspec.msgpack.encode(
-        _Bucket(_STATE_VERSION, *table.dump(), table.vigils.series)
-    )
+    return events, msgspec.msgpack.encode(_Bucket(_STATE_VERSION, *table.dump(), vigils.series))
 
 
 def _as_number(column: Any, kind: str) -> Any:

@@ -5,7 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 
-pytest_plugins = ["support.broker"]
+pytest_plugins = ["support.broker", "support.receivers", "support.service"]
 
 
 @pytest.hookimpl(wrapper=True)

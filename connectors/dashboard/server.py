@@ -21,9 +21,11 @@ from urllib.parse import parse_qs, urlsplit
 import msgspec
 
 from streamkf.connectors.dashboard.view import view
+from streamkf.connectors.health import answer_health
 from streamkf.connectors.history import History
 from streamkf.connectors.urls import listening_address
 from streamkf.stream import OutputError, Source
+from streamkf.stream.overview import Overview
 
 _READINGS_KEPT = 1500
 _SERIES_KEPT = 2000
@@ -50,6 +52,7 @@ class _Server(ThreadingHTTPServer):
     def __init__(self, host: str, port: int, history: History, source: Source) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.host, self.history, self.report = host, history, source.report
+        self.overview = Overview.of(source)
         self.page, self.policy = _page()
         self.closing, self.seats = threading.Event(), threading.BoundedSemaphore(_MOST_BROWSERS)
         super().__init__((host, port), _Handler)
@@ -81,6 +84,8 @@ class _Handler(BaseHTTPRequestHandler):
         elif url.path == "/":
             self._begin("text/html; charset=utf-8")
             self.wfile.write(self.server.page)
+        elif url.path == "/health":
+            answer_health(self, self.server.overview)
         elif url.path != "/events":
             self.send_error(HTTPStatus.NOT_FOUND)
         elif not self.server.seats.acquire(blocking=False):

@@ -51,12 +51,22 @@ class Decoder:
 
     An InputError is kept in `failure` instead of being raised, so that the readings before it
     are not lost. The decoder is then of no further use.
+
+    For one of many bodies, give the `reader` that they share. `adjust` sees each record first.
     """
 
-    def __init__(self, options: ReadOptions, report: Report, live: bool = False) -> None:
-        self._options, self._report = options, report
-        self._reader = RecordReader(options, report, live)
-        self._sniffer = Sniffer(options, self._reader.documents)
+    def __init__(
+        self,
+        options: ReadOptions,
+        report: Report,
+        live: bool = False,
+        reader: RecordReader | None = None,
+        adjust: Callable[[Record], None] | None = None,
+    ) -> None:
+        self._options, self._report, self._adjust = options, report, adjust
+        self.reader = reader or RecordReader(options, report, live)
+        self.place = ""  # what messages say before "line 12", where there are several inputs
+        self._sniffer = Sniffer(options, self.reader.documents)
         self._state = _State(self._new_lines())
         self._readings: list[Reading] = []
         self._resumed = self._cut_off = False
@@ -98,6 +108,15 @@ class Decoder:
         self._state = _State(self._new_lines(), fallback=fallback)
         return readings
 
+    def break_off(self) -> list[Reading]:
+        """End a connection. Its unfinished line is not read, since 21.5 may have been cut to 2."""
+        lines = self._state.lines
+        if cut := lines.text(lines.unfinished + lines.undecoded).strip():
+            lines.unfinished = lines.undecoded = b""
+            problem = Unreadable("the connection ended in the middle of it")
+            self._guarded(lambda: self._unreadable(self._state.line + 1, problem, cut))
+        return self.next_file()
+
     def finish(self, may_grow: bool = False) -> list[Reading]:
         """With `may_grow`, a last line without a line end is kept for a later run to complete."""
         return self._guarded(lambda: self._finish(may_grow))
@@ -123,16 +142,17 @@ class Decoder:
             self._settle(final=True)
         else:
             self._end_file()
-        self._reader.finish()
-        if not self._reader.extractor.series and not self._resumed:
+        self.reader.finish()
+        if not self.reader.extractor.series and not self._resumed:
             raise self._no_readings()
 
     def _no_readings(self) -> InputError:
-        if self._reader.first_problem:
-            cause = self._reader.first_problem
+        if self.reader.first_problem:
+            cause = self.reader.first_problem
         elif self._report.records:
             wanted = "no --field" if self._options.fields else "no field but the time"
             cause = f"{wanted} holds a number"
+            cause += ": see --switches" * bool(self.reader.extractor.unread_switches)
         elif self._report.skipped:
             cause = (
                 "it has only a header, or no line in a known format; see --delimiter and --encoding"
@@ -170,16 +190,16 @@ class Decoder:
         if self._barren <= _MOST_BARREN + 2 * self._options.max_record_bytes:
             return
         cause = f"over {self._barren >> 20} MiB up to line {self._state.line:,} hold no record"
-        if not (self._reader.live or self._reader.extractor.series or self._resumed):
+        if not (self.reader.live or self.reader.extractor.series or self._resumed):
             raise InputError(f"the input has no usable reading: {cause}")
         self._report.note(f"warning: {cause}", once="barren")
 
     def _read_block(self, lines: list[str]) -> bool:
-        state, reader = self._state, self._reader
+        state, reader = self._state, self.reader
         if not isinstance(state.layout, Table) or state.held or state.doubtful:
             return False
         plan = reader.interpreter.known_plan(Record(dict.fromkeys(state.layout.columns), "table"))
-        if plan is None or reader.is_watching or self._options.joint:
+        if plan is None or reader.is_watching or self._options.joint or self._adjust:
             return False
         series = reader.extractor.series
         readings = columns.read_block(lines, state.layout, plan, reader.interpreter, series)
@@ -229,7 +249,7 @@ class Decoder:
                 return
             self._report.skipped += len(lines) // 2
             del sample[: len(lines) // 2]
-            if number > _MOST_LINES_WITHOUT_DATA and not self._reader.live:
+            if number > _MOST_LINES_WITHOUT_DATA and not self.reader.live:
                 raise self._no_readings()
 
     def _adopt(self, guess: Guess, doubtful: bool = False) -> None:
@@ -246,7 +266,7 @@ class Decoder:
             self._take_line(number, line)
 
     def _set_likely_marks(self, layout: Table, row: str) -> None:
-        numbers = self._reader.interpreter.conventions.numbers
+        numbers = self.reader.interpreter.conventions.numbers
         numbers.likely_marks = ".," if layout.delimiter == ";" else "."
         # Where commas part the cells, a bare number cannot hold one, so its point is decimal.
         if layout.delimiter == "," and not re.search(r'"[-+]?\d[\d.]*,\d', row):
@@ -266,17 +286,19 @@ class Decoder:
             self._report.skipped += 1
             return
         if not records:
-            self._reader.count_empty()
+            self.reader.count_empty()
         for record in records:
             record.line = number
+            if self._adjust:
+                self._adjust(record)
             self._accept(record)
 
     def _records(self, number: int, text: str) -> list[Record] | None:
         """None for a line that is not meant as data."""
-        layout, documents = self._state.layout, self._reader.documents
+        layout, documents = self._state.layout, self.reader.documents
         if isinstance(layout, Table):
             cut_off = self._cut_off and number == self._state.line
-            record = layout.parse(text, self._reader.interpreter.is_missing, cut_off)
+            record = layout.parse(text, self.reader.interpreter.is_missing, cut_off)
             return [record] if record else None
         if table.COMMENT.match(text):
             return None
@@ -300,12 +322,12 @@ class Decoder:
 
     def _unreadable(self, number: int, problem: Unreadable, text: str = "") -> None:
         # An input that breaks a limit from its start may be endless, so it is refused at once.
-        if isinstance(problem, OverLimit) and not (self._reader.extractor.series or self._resumed):
+        if isinstance(problem, OverLimit) and not (self.reader.extractor.series or self._resumed):
             raise InputError(f"line {number} cannot be read: {problem}")
-        self._reader.unreadable(f"line {number}", problem, text)
+        self.reader.unreadable(f"{self.place}line {number}", problem, text)
 
     def _accept(self, record: Record) -> None:
-        held, conventions = self._state.held, self._reader.interpreter.conventions
+        held, conventions = self._state.held, self.reader.interpreter.conventions
         if not held:
             if self._read(record, may_wait=True):
                 held.append(record)
@@ -313,7 +335,7 @@ class Decoder:
         held.append(record)
         before = conventions.numbers.mark, conventions.times.dayfirst
         with suppress(Ambiguous, Unreadable):
-            self._reader.interpreter.learn_from(record)
+            self.reader.interpreter.learn_from(record)
         if (conventions.numbers.mark, conventions.times.dayfirst) != before:
             self._release(may_wait=True)
         elif len(held) == _WAIT_FOR_DECIMAL_MARK:
@@ -323,7 +345,7 @@ class Decoder:
 
     def _read(self, record: Record, may_wait: bool) -> Ambiguous | None:
         try:
-            self._reader.read(record, self._readings, may_wait)
+            self.reader.read(record, self._readings, may_wait)
         except Ambiguous as doubt:
             return doubt
         except Unreadable as problem:
@@ -358,17 +380,17 @@ class Decoder:
 
     def detected(self) -> dict[str, str]:
         layout = self._state.layout
-        if layout is None or not self._reader.extractor.series:
+        if layout is None or not self.reader.extractor.series:
             return {}
         if isinstance(layout, Table):
             name = table.DELIMITER_NAMES.get(layout.delimiter, "table")
             name += "" if layout.has_header else ", no header"
         else:
             name = layout.name if isinstance(layout, TextLines) else "JSON"
-        return {"format": name, "encoding": self._state.lines.describe()} | self._reader.detected()
+        return {"format": name, "encoding": self._state.lines.describe()} | self.reader.detected()
 
     def snapshot(self) -> bytes:
-        reader = self._reader
+        reader = self.reader
         parts = self._state, reader.interpreter.conventions, reader.extractor.memory
         return msgspec.msgpack.encode(parts)
 
@@ -376,5 +398,5 @@ class Decoder:
         self._state, conventions, memory = msgspec.msgpack.decode(
             snapshot, type=tuple[_State, Conventions, Memory]
         )
-        self._reader.restore(conventions, memory, series)
+        self.reader.restore(conventions, memory, series)
         self._resumed = self._state.layout is not None or self._state.fallback is not None

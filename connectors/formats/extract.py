@@ -7,7 +7,7 @@ from collections.abc import Container
 import msgspec
 
 from streamkf.connectors.formats import units
-from streamkf.connectors.formats.interpret import Row
+from streamkf.connectors.formats.interpret import UNREAD_SWITCH, Row
 from streamkf.connectors.formats.problems import OverLimit, excerpt
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
@@ -38,6 +38,7 @@ class Extractor:
         self.memory = Memory()
         self.series: set[str] = set()
         self.fields: set[str] = set()
+        self.unread_switches: dict[str, None] = {}  # by key
         self._stored_series: Container[str] = ()
         self._waited_before: dict[str, int] = {}  # in an earlier run, which counted them
 
@@ -77,6 +78,11 @@ class Extractor:
                 self.fields.add(field)
             else:
                 self._report.ignored += 1
+                self._note_switch(key, unit)
+
+    def _note_switch(self, key: str, unit: str) -> None:
+        if unit == UNREAD_SWITCH and len(self.unread_switches) < self._options.max_series:
+            self.unread_switches[key] = None
 
     def _check_new(self, has_number: dict[str, bool]) -> None:
         longest = max(has_number, key=len)
@@ -100,6 +106,8 @@ class Extractor:
             else value
             for field, value, unit in row.values
         }
+        for field, _, unit in row.values:
+            self._note_switch("/".join(filter(None, [row.prefix, field])), unit)
         numeric = tuple(field for field, value in values.items() if value is not None)
         fields = self.memory.joint_fields.get(row.prefix)
         if fields is None and numeric:

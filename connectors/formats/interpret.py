@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
@@ -11,7 +11,13 @@ import msgspec
 
 from streamkf.connectors.formats import names, time_field, times
 from streamkf.connectors.formats.json_records import too_many_fields
-from streamkf.connectors.formats.numbers import Numbers, Numeral, is_missing_word, scan
+from streamkf.connectors.formats.numbers import (
+    Numbers,
+    Numeral,
+    is_missing_word,
+    scan,
+    switch_position,
+)
 from streamkf.connectors.formats.problems import Unreadable, excerpt
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.times import Times
@@ -19,6 +25,8 @@ from streamkf.stream.errors import InputError
 from streamkf.stream.readings import ReadOptions
 from streamkf.stream.report import Report
 
+UNREAD_SWITCH = "\0"  # in place of the unit of a value that --switches would have read
+_SWITCH_CELL = float("nan")  # known by its identity
 _MOST_PLANS = 1000
 _PLAUSIBLE_DAYS = (32_874, 54_789)  # 1990 to 2050, as spreadsheets count days
 _DAY_ZERO = datetime(1899, 12, 30)
@@ -57,13 +65,18 @@ class Conventions(msgspec.Struct):
     found: set[str] = set()  # which of the fields that the options name have been seen
 
 
+def _is_pattern(name: str) -> bool:
+    return name.startswith(("!", "^", "~", "-")) or "*" in name or "?" in name
+
+
 def _match(wanted: str, available: Iterable[str]) -> str | None:
     """The field that the user meant, overlooking case and the spelling of accents."""
     if wanted in available:
         return wanted
     loose = names.words(wanted), names.clean(wanted).casefold()
     exact = (name for name in available if names.clean(name).casefold() == loose[1])
-    similar = (name for name in available if loose[0] and names.words(name) == loose[0])
+    is_name = loose[0] and not _is_pattern(wanted)  # !seq has the words of seq, and means not seq
+    similar = (name for name in available if is_name and names.words(name) == loose[0])
     return next(exact, None) or next(similar, None)
 
 
@@ -85,6 +98,7 @@ class Interpreter:
                 f"unknown --timezone {options.timezone!r}: give a name such as Europe/Berlin, "
                 "or an offset such as +01:00"
             )
+        self._reads_switches = options.switches or bool(options.fields)
         self._missing_texts = {text.strip().casefold() for text in options.missing}
         self.missing_numbers = {
             number for text in options.missing if (number := time_field.as_number(text)) is not None
@@ -167,13 +181,18 @@ class Interpreter:
         return days
 
     def require_named_fields(self) -> None:
+        for _, complaint in self.unfound_fields():
+            raise InputError(complaint)
+
+    def unfound_fields(self) -> Iterator[tuple[str, str]]:
         options = self.options
         named = {"--field": options.fields, "--key": options.keys, "--time": [options.time]}
         for flag, wanted in named.items():
             for name in filter(None, wanted):
                 if name not in self.conventions.found and self.available:
                     fields = ", ".join(map(excerpt, filter(None, self.available)))
-                    raise InputError(f"{flag} {name!r} is not in the input, which has: {fields}")
+                    hint = ". --ignore leaves fields out by a pattern" * _is_pattern(name)
+                    yield name, f"{flag} {name!r} is not in the input, which has: {fields}{hint}"
 
     def interpret(self, record: Record, may_wait: bool) -> Row:
         """Whatever it raises, it has first learned all that it can from the record."""
@@ -189,7 +208,9 @@ class Interpreter:
             number = numbers.read(cell, may_wait) if isinstance(cell, Numeral) else cell
             if number != number or number in self.missing_numbers:
                 number = None
-            unit = cell.unit if isinstance(cell, Numeral) else ""
+            unit = (
+                cell.unit if isinstance(cell, Numeral) else UNREAD_SWITCH * (cell is _SWITCH_CELL)
+            )
             values.append(("" if record.bare and record.topic else name, number, unit))
         return Row(prefix, time, values, plan.unchosen(record.values))
 
@@ -205,11 +226,13 @@ class Interpreter:
     def _cell(self, record: Record, name: str) -> Numeral | float | None:
         value = record.values[name]
         if not isinstance(value, str):
-            if value is None or isinstance(value, bool) or not abs(value) <= 1.7e308:
-                return None
-            return float(value)
-        if value.strip().casefold() in self._missing_texts or not (numeral := scan(value)):
+            if isinstance(value, bool):
+                return self._switch(value)
+            return None if value is None or not abs(value) <= 1.7e308 else float(value)
+        if value.strip().casefold() in self._missing_texts:
             return None
+        if not (numeral := scan(value)):
+            return self._switch(value)
         if (
             not self.options.fields
             and names.is_code(name)
@@ -220,6 +243,10 @@ class Interpreter:
             return numeral.value(".")  # no program writes thousands marks into a message
         self.conventions.numbers.learn(numeral)
         return numeral
+
+    def _switch(self, value: object) -> float | None:
+        position = switch_position(value)
+        return position if position is None or self._reads_switches else _SWITCH_CELL
 
     def _time(self, record: Record, plan: Plan, series: str) -> float | None:
         fields = plan.time

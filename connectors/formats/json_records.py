@@ -45,6 +45,7 @@ def too_many_fields(limit: int) -> OverLimit:
 class JsonRecords:
     def __init__(self, options: ReadOptions) -> None:
         self._max_fields = options.max_fields
+        self.reads_switches = options.switches or bool(options.fields)
         self._visited = set(_visited_lists([*options.fields, *options.keys, options.time or ""]))
 
     def parse(self, document: Any, arrival: float | None = None, depth: int = 1) -> list[Record]:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from streamkf.connectors.formats.lines import Lines
 from streamkf.connectors.formats.problems import OverLimit, Unreadable
 from streamkf.connectors.formats.reader import RecordReader
+from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.text_lines import parse_payload
 from streamkf.stream.errors import InputError
 from streamkf.stream.readings import Reading
@@ -15,10 +18,15 @@ def too_large(limit: int) -> OverLimit:
 
 
 def read_message(
-    reader: RecordReader, topic: str, payload: bytes | None, arrival: float, readings: list[Reading]
+    reader: RecordReader,
+    topic: str,
+    payload: bytes | None,
+    arrival: float,
+    readings: list[Reading],
+    adjust: Callable[[Record], None] | None = None,
 ) -> None:
-    """A payload of None is one that was too large to keep."""
-    place = f"a message on {topic}"
+    """A payload of None is one that was too large to keep. `adjust` sees each record first."""
+    place = f"a message on {topic}" if topic else "a message"
     if payload is None:
         reader.unreadable(place, too_large(reader.options.max_record_bytes))
         return
@@ -32,6 +40,8 @@ def read_message(
         if not records:
             reader.count_empty()
         for record in records:
+            if adjust:
+                adjust(record)
             record.time = arrival if record.time is None else record.time
             try:
                 reader.read(record, readings)

@@ -43,6 +43,8 @@ MISSING_WORDS = frozenset(
     ]
 )
 
+SWITCH_WORDS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "open": 1.0, "closed": 0.0}
+
 _CURRENCY = "$€£¥"
 _NUMBER = re.compile(
     rf"(?P<sign>[-+]?) ?(?P<currency>[{_CURRENCY}]?) ?(?P<inner_sign>-?)"
@@ -73,6 +75,12 @@ class Numeral(NamedTuple):
 
 def is_missing_word(text: str) -> bool:
     return text.strip().casefold() in MISSING_WORDS
+
+
+def switch_position(value: object) -> float | None:
+    if isinstance(value, bool):
+        return float(value)
+    return SWITCH_WORDS.get(value.strip().strip('"').casefold()) if isinstance(value, str) else None
 
 
 def _proven_mark(digits: str) -> str | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 
 from streamkf.connectors.formats.extract import Extractor, Memory
 from streamkf.connectors.formats.interpret import Conventions, Interpreter
@@ -15,8 +15,14 @@ from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
 
 _SHOWN = 5
+_SWITCH_NOTES, _SWITCHES_SHOWN = 20, 12
 _HINT_AFTER = (20, 200, WATCHED_RECORDS)
 _FEW_BEGINNINGS, _MANY_BEGINNINGS = 20, 5000  # the least to question at the end, and on the way
+
+
+def _listed(keys: list[str], most: int) -> str:
+    more = f" and {len(keys) - most:,} more" * (len(keys) > most)
+    return ", ".join(map(excerpt, keys[:most])) + more
 
 
 class RecordReader:
@@ -32,7 +38,7 @@ class RecordReader:
         self._hint = KeyHint()
         self._beginnings = 0  # records that began a series
         self._named: set[str] = set()  # fields with no number, of which the user has been told
-        self._named_among = self._reminders = 0
+        self._named_among = self._reminders = self._switches_named = self._switch_notes = 0
         self._next_reminder = _HINT_AFTER[0]
 
     @property
@@ -88,19 +94,46 @@ class RecordReader:
         if self._reminders >= _SHOWN or len(self.extractor.memory.waiting) == self._named_among:
             return
         self._named_among = len(self.extractor.memory.waiting)
-        if keys := [key for key in self.extractor.without_numbers() if key not in self._named]:
-            self._named.update(keys)
+        switches = self.extractor.unread_switches
+        if keys := self._unnamed(k for k in self.extractor.without_numbers() if k not in switches):
             self._reminders += 1
-            more = f" and {len(keys) - _SHOWN:,} more" * (len(keys) > _SHOWN)
             self.report.note(
-                f"note: no number {'yet ' * self.live}in {', '.join(map(excerpt, keys[:_SHOWN]))}"
-                f"{more}: passed over"
+                f"note: no number {'yet ' * self.live}in {_listed(keys, _SHOWN)}: passed over"
             )
+
+    def _unnamed(self, keys: Iterable[str]) -> list[str]:
+        """They count as named from now on."""
+        new = [key for key in keys if not (key in self._named or self.report._is_ignored(key))]
+        self._named.update(new)
+        return new
+
+    def _name_switches(self) -> None:
+        switches = self.extractor.unread_switches
+        if len(switches) == self._switches_named or self._switch_notes >= _SWITCH_NOTES:
+            return
+        self._switches_named = len(switches)
+        if keys := self._unnamed(key for key in switches if key not in self.extractor.series):
+            self._switch_notes += 1
+            self.report.note(
+                f"note: true or false, on or off, or open or closed in "
+                f"{_listed(keys, _SWITCHES_SHOWN)}: passed over. --switches reads them as 1 and 0"
+            )
+
+    def review(self) -> None:
+        """Say what a live input has lacked or passed over so far."""
+        self._name_switches()
+        self._name_passed_over()
+        self._name_unfound()
+
+    def _name_unfound(self) -> None:
+        for name, complaint in self.interpreter.unfound_fields():
+            self.report.note(f"warning: so far {complaint}", once=("named field", name))
 
     def finish(self) -> None:
         self.advise()
         self.interpreter.require_named_fields()
         self._question_key()
+        self._name_switches()
         if self.extractor.series:
             self._name_passed_over()
 
@@ -108,10 +141,7 @@ class RecordReader:
         if advice := self._hint.advice(self.extractor.fields):
             self.report.note(f"note: {advice}", once="key")
         if self.live and self._hint.records >= _HINT_AFTER[0]:
-            try:
-                self.interpreter.require_named_fields()
-            except InputError as error:
-                self.report.note(f"warning: so far {error}", once="named fields")
+            self._name_unfound()
 
     def count_empty(self) -> None:
         """For a document with no record in it."""
@@ -140,6 +170,14 @@ class RecordReader:
             conventions.times.dayfirst = self.options.dayfirst
         self.interpreter.conventions = conventions
         self.extractor.restore(memory, series)
+
+    def detected_in_messages(self, name: str) -> dict[str, str]:
+        found = self.detected()
+        return (
+            {"format": name}
+            | found
+            | {"time": "arrival" if found["time"] == "none" else found["time"]}
+        )
 
     def detected(self) -> dict[str, str]:
         conventions = self.interpreter.conventions

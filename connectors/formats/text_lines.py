@@ -10,7 +10,7 @@ import msgspec
 from streamkf.connectors.formats import json_records
 from streamkf.connectors.formats.json_lines import starts_json
 from streamkf.connectors.formats.json_records import JsonRecords
-from streamkf.connectors.formats.numbers import is_missing_word, scan
+from streamkf.connectors.formats.numbers import is_missing_word, scan, switch_position
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.units import is_unit
 
@@ -36,6 +36,7 @@ _INFLUX = re.compile(
     rf"(?P<measurement>(?:[^\s,=\\:]|\\.)++)(?P<tags>(?:,{_PLAIN}={_PLAIN})*+) "
     rf"(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: (?P<time>-?\d{{1,19}}))?"
 )
+_INFLUX_BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 _TOPIC = re.compile(r"([^\s\d,;:={\"][^\s,;=\"]*|\d+/[^\s\d][^\s,;=]*)[ \t]+(.*)")
 _SPACED_TOPIC = re.compile(r"([\w-]+/[\w ./-]{1,200}?) (\{.*|-?[\d.]+)")
 
@@ -55,7 +56,8 @@ def _influx(line: str) -> Record | None:
     values: dict[str, Any] = {}
     for name, text in re.findall(_FIELD, found["fields"]):
         integer = re.fullmatch(r"(-?\d+)[iu]", text)
-        values[_unescape(name)] = None if text.startswith('"') else integer[1] if integer else text
+        plain = integer[1] if integer else _INFLUX_BOOLEANS.get(text.lower(), text)
+        values[_unescape(name)] = None if text.startswith('"') else plain
     tags = re.findall(f",({_PLAIN})=({_PLAIN})", found["tags"])
     labels: dict[str, Any] = {_unescape(name): _unescape(text) for name, text in tags}
     labels.setdefault("measurement", _unescape(found["measurement"]))
@@ -91,7 +93,9 @@ def _value_and_rest(text: str) -> tuple[str, str]:
     return text, ""
 
 
-def _holds_reading(record: Record) -> bool:
+def _holds_reading(record: Record, switches: bool) -> bool:
+    if switches and any(switch_position(value) is not None for value in record.values.values()):
+        return True
     texts = [value for value in record.values.values() if isinstance(value, str)]
     return any(scan(text) or (text and is_missing_word(text)) for text in texts)
 
@@ -128,9 +132,9 @@ def _parse_unstamped(
         if not (scan(found[2]) or starts_json(found[2])):
             found = _SPACED_TOPIC.fullmatch(line) or found
         return "topic and payload", parse_payload(found[1], found[2], documents, arrival)
-    if influx and _holds_reading(influx):
+    if influx and _holds_reading(influx, documents.reads_switches or "time" in influx.labels):
         return "InfluxDB line protocol", [influx]
-    if (pairs := _pairs(line)) and _holds_reading(pairs):
+    if (pairs := _pairs(line)) and _holds_reading(pairs, documents.reads_switches):
         return "name=value log", [pairs]
     if found and " " not in found[2] and (scan(found[2]) or is_missing_word(found[2])):
         return "topic and payload", parse_payload(found[1], found[2], documents, arrival)
@@ -147,7 +151,7 @@ def parse_payload(
     cells = re.split(r"\s*[,;\t]\s*|\s+", payload) if len(payload) < 2000 else []
     if payload.startswith("{") or starts_json(payload):
         records = documents.parse(json_records.load(payload), arrival)
-    elif scan(payload) or not payload:
+    elif scan(payload) or not payload or switch_position(payload) is not None:
         records = [Record({"value": payload}, "text", bare=True)]
     elif len(cells) > 1 and all(scan(cell) or is_missing_word(cell) for cell in cells):
         records = [Record({f"column{n}": cell for n, cell in enumerate(cells, 1)}, "text")]

@@ -42,9 +42,16 @@ class Connection:
         self._link: Link | None = None
         self._was_accepted = False
 
-    async def start(self) -> asyncio.Task[None]:
-        """Connect. The task returned ends only if staying connected fails for good."""
-        untried, errors = [self._terms], []
+    @property
+    def is_up(self) -> bool:
+        return bool(self._link and self._link.is_up)
+
+    async def start(self, has_worked: bool = False) -> asyncio.Task[None]:
+        """Connect. The task returned ends only if staying connected fails for good.
+
+        If the address `has_worked` in an earlier run, a broker that is away is waited for.
+        """
+        untried, errors = [first := self._terms], []
         tried = set(untried)
         while untried:
             self._terms = untried.pop(0)
@@ -59,6 +66,11 @@ class Connection:
                 self._keeper = asyncio.create_task(self._keep_up())
                 return self._keeper
         telling = [error for error in errors if error.reason] or errors[:1]
+        if has_worked and not any(error.reason or "SSL" in str(error) for error in errors):
+            self._report.note(f"warning: {self._explain(errors[0])}. Trying again")
+            self._terms = first
+            self._keeper = asyncio.create_task(self._keep_up(is_up=False))
+            return self._keeper
         raise self._failure(self._explain(telling[-1]))
 
     def _other_terms(self, error: LinkError, guessing: bool) -> list[Terms]:
@@ -110,17 +122,18 @@ class Connection:
             await link.close(for_good=self._keeper is None)
             raise
 
-    async def _keep_up(self) -> None:
+    async def _keep_up(self, is_up: bool = True) -> None:
         loop, short_lives = asyncio.get_running_loop(), 0
         delay, longest = _BACK_OFF_SECONDS
         while self._link:
             began = loop.time()
-            cause = await self._link.until_lost()
-            await self._link.close()
-            short_lives = short_lives + 1 if loop.time() - began < longest else 0
-            self._note_loss(cause, short_lives)
+            if is_up:
+                cause = await self._link.until_lost()
+                await self._link.close()
+                short_lives = short_lives + 1 if loop.time() - began < longest else 0
+                self._note_loss(cause, short_lives)
             if not short_lives:
-                delay = _BACK_OFF_SECONDS[0]
+                delay, is_up = _BACK_OFF_SECONDS[0], True
             while True:
                 await asyncio.sleep(delay * random.uniform(0.5, 1))
                 delay = min(1.5 * delay, longest)
@@ -133,7 +146,7 @@ class Connection:
         if short_lives >= _SHORT_LIVES and cause.reason == "Session taken over":
             # Two clients that take turns would each get a part of the messages.
             raise self._failure(f"{lost}: {_ADVICE[cause.reason]}")
-        self._report.note(f"{lost}: reconnecting")
+        self._report.note(f"warning: {lost}: reconnecting")
         if short_lives == _SHORT_LIVES and str(cause) == CLOSED:
             self._report.note(
                 "warning: the broker keeps ending the connection without a reason, as it does if "

@@ -35,9 +35,6 @@ class Outbox:
     def is_empty(self) -> bool:
         return not (self.unsent or self._in_flight)
 
-    def events_left(self) -> int:
-        return sum(not message.retain for message in (*self.unsent, *self._in_flight.values()))
-
     def adopt(self, link: Link, greeting: Outgoing) -> None:
         """Go on over a new link, first with what the last one left unconfirmed."""
         waiting = [*self._in_flight.values(), *self.unsent]

@@ -4,24 +4,28 @@ from __future__ import annotations
 
 import asyncio
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
+
+from paho.mqtt.client import MQTTMessage
 
 from streamkf.connectors.mqtt.address import parse_address
 from streamkf.connectors.mqtt.connection import Connection
-from streamkf.connectors.mqtt.discovery import announcements
-from streamkf.connectors.mqtt.link import WINDOW, Link, Session
+from streamkf.connectors.mqtt.discovery import Discovery
+from streamkf.connectors.mqtt.link import Link, Session
 from streamkf.connectors.mqtt.outbox import Outbox, Outgoing
-from streamkf.connectors.mqtt.topics import check_prefix, topic_for_key
-from streamkf.stream import EstimateEvent, Event, OutputError, Sink, Source
+from streamkf.connectors.mqtt.topics import check_prefix, event_topic
+from streamkf.stream import Event, OutputError, Source
+from streamkf.stream.overview import Overview
+from streamkf.stream.remote import RemoteSink
 
-_FAREWELL_SECONDS = 2
+_FAREWELL_SECONDS = 1
+_BIRTH_SECONDS = 1  # Home Assistant subscribes to a sensor's topic only once it has its config
 
 
-class MqttSink(Sink):
-    """Publishes at QoS 1, in order. While the broker is away, it holds the pipeline back."""
+class MqttSink(RemoteSink):
+    """Publishes at QoS 1, in order. `write` returns when the broker has taken every event."""
 
     def __init__(self, url: str) -> None:
         self._address = parse_address(url)
@@ -29,20 +33,34 @@ class MqttSink(Sink):
         self._prefix = check_prefix(self._address.topic.rstrip("/") or "streamkf", "the prefix")
         check_prefix(self._address.options.discovery_prefix, "discovery_prefix")
         self._status = f"{self._prefix}/status"
-        self._topic_for_key = lru_cache(maxsize=10_000)(topic_for_key)
-        self._announced: set[str] = set()
 
     async def open(self, source: Source, position: Any) -> None:
+        options = self._address.options
         self._report, self._outbox = source.report, Outbox(source.report)
+        self._discovery: Discovery | None = None
+        self._rebirth: asyncio.TimerHandle | None = None
+        if options.discovery:
+            stored = position.get("discovery", []) if position else []
+            prefixes = self._prefix, options.discovery_prefix
+            self._discovery = Discovery(*prefixes, Overview.of(source), stored)
         session = Session(
-            self._address.options.client_id or f"streamkf{secrets.token_hex(7)}",
+            options.client_id or f"streamkf{secrets.token_hex(7)}",
             will=(self._status, b"offline"),
+            on_message=self._hear_birth,
         )
         self._connection = Connection(
             self._address, session, self._report, self._adopt, OutputError
         )
-        self._keeper = await self._connection.start()
+        self._keeper = await self._connection.start(has_worked=position is not None)
         self._keeper.add_done_callback(lambda _: self._outbox.progress.set())
+
+    @property
+    def _is_connected(self) -> bool:
+        return self._connection.is_up
+
+    async def _check(self) -> bool:
+        await self._until(lambda: True)
+        return False
 
     async def _adopt(self, link: Link) -> None:
         broker = f"the broker at {self._address}"
@@ -57,8 +75,28 @@ class MqttSink(Sink):
                 "reach only those who are listening",
                 once=("no retain", broker),
             )
-        self._announced.clear()  # a restarted broker may have lost what it retained
         self._outbox.adopt(link, Outgoing(self._status, b"online", retain=True))
+        if self._discovery:
+            self._publish(self._discovery.retained())  # a restarted broker may have lost them
+            await link.subscribe(self._discovery.birth_topic, None)
+
+    def _publish(self, messages: Iterable[Outgoing]) -> None:
+        self._outbox.unsent.extend(messages)
+        self._outbox.send()
+
+    def _hear_birth(self, link: Link, packet: MQTTMessage) -> None:
+        link.acknowledge([packet.mid] if packet.qos else [])
+        if (discovery := self._discovery) and packet.payload == b"online":
+            self._publish(discovery.retained())
+            if self._rebirth:
+                self._rebirth.cancel()
+            self._rebirth = asyncio.get_running_loop().call_later(
+                _BIRTH_SECONDS, lambda: self._publish(discovery.last_values())
+            )
+
+    def _forget(self, key: str) -> None:
+        if self._discovery:
+            self._publish(self._discovery.forget(key))
 
     async def _until(self, condition: Callable[[], bool]) -> None:
         self._outbox.send()
@@ -71,33 +109,26 @@ class MqttSink(Sink):
             await self._outbox.progress.wait()
 
     async def write(self, events: Sequence[Event]) -> None:
-        options, unsent = self._address.options, self._outbox.unsent
+        unsent = self._outbox.unsent
         for event in events:
-            topic = f"{self._prefix}/{event.type}/{self._topic_for_key(event.key)}"
-            if (
-                options.discovery
-                and isinstance(event, EstimateEvent)
-                and topic not in self._announced
-            ):
-                self._announced.add(topic)
-                for config in announcements(event, topic, self._prefix, options.discovery_prefix):
-                    unsent.append(Outgoing(*config, retain=True))
-            unsent.append(Outgoing(topic, event.to_json()))
-        await self._until(lambda: len(self._outbox.unsent) < WINDOW)
-
-    async def commit(self, final: bool) -> None:
+            if self._discovery:
+                unsent.extend(self._discovery.before(event))
+            unsent.append(
+                Outgoing(event_topic(self._prefix, event.type, event.key), event.to_json())
+            )
         await self._until(lambda: self._outbox.is_empty)
 
+    async def commit(self, final: bool) -> Any:
+        return {"discovery": self._discovery.stored()} if self._discovery else {}
+
     async def close(self) -> None:
+        if self._rebirth:
+            self._rebirth.cancel()
+        self._outbox.unsent.clear()  # its events are still the courier's
         self._outbox.unsent.append(Outgoing(self._status, b"offline", retain=True))
         try:
             with suppress(TimeoutError, OutputError):
-                await asyncio.wait_for(self.commit(final=True), _FAREWELL_SECONDS)
+                async with asyncio.timeout(_FAREWELL_SECONDS):
+                    await self._until(lambda: self._outbox.is_empty or not self._is_connected)
         finally:
-            if count := self._outbox.events_left():
-                self._report.dropped += count
-                self._report.note(
-                    f"warning: {count:,} events never reached the broker at {self._address}. "
-                    "With --state, the next run sends them"
-                )
             await self._connection.close()

@@ -14,6 +14,7 @@ from typing import Any
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
+from streamkf.connectors.decoding import ReadingSource
 from streamkf.connectors.formats.extract import Memory
 from streamkf.connectors.formats.interpret import Conventions
 from streamkf.connectors.formats.messages import read_message
@@ -23,13 +24,13 @@ from streamkf.connectors.mqtt.address import parse_address
 from streamkf.connectors.mqtt.connection import Connection
 from streamkf.connectors.mqtt.inbox import REMEMBERED, Inbox, Message
 from streamkf.connectors.mqtt.link import Link, Session
-from streamkf.stream import InputError, Journal, Reading, ReadOptions, Source
+from streamkf.stream import InputError, Journal, Reading, ReadOptions
 
 _SESSION_SECONDS = 120  # without a state file: enough to ride out a broken link
 _STORED_SESSION_SECONDS = 30 * 86_400
 # Events and discovery messages are known by their form, whichever process or prefix they are from.
 _OWN_OUTPUT = re.compile(
-    rb'\{"type":"(?:estimate|jump|alert|clear|stale|plot|lost)","key":|\{"unique_id":"streamkf_'
+    rb'\{"type":"(?:estimate|jump|alert|clear|stale|plot|lost|condition)","key":|\{"unique_id":"streamkf_'
 )
 
 
@@ -41,8 +42,8 @@ class _Position(msgspec.Struct):
     memory: Memory | None = None
 
 
-class MqttSource(Source):
-    live = True
+class MqttSource(ReadingSource):
+    live = _is_remote = _can_replay = True
 
     def __init__(self, url: str, options: ReadOptions) -> None:
         super().__init__(options)
@@ -60,11 +61,14 @@ class MqttSource(Source):
         self._kept_entries: deque[tuple[int, int]] = deque()
         self._kept_messages = 0
         self._failure: InputError | None = None
+        self._connection: Connection | None = None
+
+    @property
+    def _is_connected(self) -> bool:
+        return bool(self._connection and self._connection.is_up)
 
     def detected(self) -> dict[str, str]:
-        found = self._reader.detected()
-        time_field = "arrival" if found["time"] == "none" else found["time"]
-        return {"format": "MQTT messages"} | found | {"time": time_field}
+        return self._reader.detected_in_messages("MQTT messages")
 
     def position(self) -> Any:
         if self._failure:
@@ -89,10 +93,10 @@ class MqttSource(Source):
         nameless = not (self._journal or self._address.options.client_id)
         session = Session(self._position.client_id, expiry, nameless, on_message=self._receive)
         connection = Connection(self._address, session, self.report, self._subscribe, InputError)
+        self._connection = connection
         try:
-            keeper = await connection.start()
+            keeper = await connection.start(has_worked=bool(self._position.subscriptions))
             keeper.add_done_callback(lambda _: self._inbox.arrived.set())
-            self.report.note(f"subscribed to {', '.join(self._filters)} at {self._address}")
             while await self._inbox.arrived.wait() and not keeper.done():
                 messages, numbers = self._inbox.take()
                 if messages and self._journal:
@@ -161,6 +165,8 @@ class MqttSource(Source):
                 raise InputError(f"the broker at {self._address} refused {topic}: {answer}")
             granted = min(granted, answer.value)
         self._warn_of_limits(link, granted)
+        note = f"subscribed to {', '.join(self._filters)} at {self._address}"
+        self.report.note(note, once=note)
 
     def _warn_of_limits(self, link: Link, granted: int) -> None:
         def warn(limit: str) -> None:

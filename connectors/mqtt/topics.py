@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
+from functools import lru_cache
 from itertools import zip_longest
 from urllib.parse import quote
 
@@ -27,6 +28,11 @@ def topic_for_key(key: str) -> str:
     if topic.count("/") > _MOST_LEVELS:
         topic = topic.replace("/", "%2F")
     return topic if len(topic) <= _LONGEST_KEY else f"{topic[:_LONGEST_KEY]}-{digest(key)}"
+
+
+@lru_cache(maxsize=50_000)
+def event_topic(prefix: str, kind: str, key: str) -> str:
+    return f"{prefix}/{kind}/{topic_for_key(key)}"
 
 
 def _is_sendable(topic: str) -> bool:

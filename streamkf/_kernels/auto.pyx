@@ -196,6 +196,13 @@ cdef class AutoKernel(FilterKernel):
             ],
         }
 
+    def _model_weights(self, int j):
+        """Those of the bank's models under the likeliest hypothesis, or None before the start."""
+        cdef channel.Channel* own = &self.checked(j).channel
+        if not own.status.started:
+            return None
+        return own.posterior.hypotheses[own.posterior.leader].cells.weight
+
     def _counter(self, int j):
         """The fields of its `Counter`, if what is filtered is a rate."""
         return None

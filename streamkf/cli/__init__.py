@@ -8,15 +8,17 @@ from typing import Annotated
 
 import typer
 
-from streamkf.cli import demo, fit, forecast, inspect, plot, run, smooth
+from streamkf.cli import check, demo, fit, forecast, inspect, plot, run, smooth, state
 from streamkf.cli.messages import UNUSABLE, say
 from streamkf.cli.streams import UnwritableOutput, checked_streams
+from streamkf.config.filtering import DASHBOARD_PORT
 
 _EXAMPLES = """\b
 Examples:
   streamkf demo
   streamkf run readings.csv
   streamkf run 'mqtt://localhost/sensors/#' --to events.jsonl --state sensors.state
+  streamkf run --config site.toml
   streamkf inspect readings.csv
 """
 
@@ -48,6 +50,8 @@ def _streamkf(
 
 
 app.command(epilog=run.EXAMPLES)(run.run)
+app.command(epilog=check.EXAMPLES)(check.check)
+app.add_typer(state.app, name="state")
 app.command(epilog=inspect.EXAMPLES)(inspect.inspect)
 app.command(epilog=plot.EXAMPLES)(plot.plot)
 app.command(epilog=forecast.EXAMPLES)(forecast.forecast)
@@ -60,7 +64,7 @@ def _with_default_port(arguments: list[str]) -> list[str]:
     """typer has no option whose value may be left out."""
     following = [*arguments[1:], ""]
     return [
-        f"--dashboard={run.DASHBOARD_PORT}"
+        f"--dashboard={DASHBOARD_PORT}"
         if argument == "--dashboard" and not re.fullmatch(r"([^/?]*:)?\d+", after)
         else argument
         for argument, after in zip(arguments, following, strict=False)

@@ -53,8 +53,8 @@ def fit(
     """Fit a model to a recording, and check how well it explains it."""
     import streamkf as sk
     from streamkf.cli.messages import say
-    from streamkf.cli.models import filter_for, read_model
     from streamkf.cli.recording import read_all
+    from streamkf.config.models import filter_for, read_model
     from streamkf.stream.outputs import refuse_shared_files
 
     refuse_shared_files({"the input": source.path, "the output": output}.items())

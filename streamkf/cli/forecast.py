@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from streamkf.cli.filtering import FilterFlags, length_of
 from streamkf.cli.reading import takes_source
+from streamkf.config.filtering import FilterFlags, length_of
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -103,8 +103,8 @@ def forecast(
 
 
 def _learn(source: Source, flags: FilterFlags, history: History | None) -> Iterable[Known]:
-    from streamkf.cli.models import prepare
     from streamkf.cli.running import notes_on, run_to_end
+    from streamkf.config.models import prepare
     from streamkf.stream import InputError, Pipeline
     from streamkf.stream.snapshot import is_state_file, stored_series
 
@@ -118,6 +118,6 @@ def _learn(source: Source, flags: FilterFlags, history: History | None) -> Itera
             if not wanted or any(f"/{known.key}".endswith(f"/{name}") for name in wanted)
         )
     source, make_filter = prepare(source, flags)
-    sinks = [*notes_on(source, flags), *([history] if history else [])]
+    sinks = [*notes_on(flags), *([history] if history else [])]
     run_to_end(pipeline := Pipeline(source, make_filter, sinks, angles=flags.angles or ()))
     return pipeline._table.known()

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from streamkf.cli.filtering import FilterFlags
 from streamkf.cli.reading import takes_source
+from streamkf.config.filtering import FilterFlags
 
 if TYPE_CHECKING:
     from streamkf.stream import Reading, Source
@@ -52,7 +52,7 @@ def inspect(
     import asyncio
 
     from streamkf.cli.learned import describe_series
-    from streamkf.cli.models import prepare
+    from streamkf.config.models import prepare
     from streamkf.stream import InputError
     from streamkf.stream.report import printable
     from streamkf.stream.series import Limits, SeriesTable

@@ -20,9 +20,17 @@ def describe_series(series: Iterable[Known], most: int, with_rho: bool) -> Itera
     """A line for each component of the first `most` series that have an `AutoFilter`."""
     rows = [row for known in islice(series, most) for row in _rows(known)]
     heading = ["learned", "kind", "noise", "trend", "periods", "ρ_1 to ρ_10"][: 5 + with_rho]
-    widths = [max(len(row[n]) for row in [heading, *rows]) for n in range(len(heading))]
-    for row in [heading, *rows] if rows else ():
+    yield from aligned([heading, *(row[: len(heading)] for row in rows)]) if rows else ()
+
+
+def aligned(rows: list[list[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
+
+
+def show_periods(periods: Iterable[float], timed: bool) -> str:
+    return ", ".join(show_duration(p) if timed else f"{p:.4g} readings" for p in periods) or "none"
 
 
 def _rows(known: Known) -> Iterator[list[str]]:
@@ -34,13 +42,12 @@ def _rows(known: Known) -> Iterator[list[str]]:
     for j in range(subject._width):
         learned, fields = subject._learned(j), known.series.fields
         name = f"{known.key}: {fields[j] if fields else j}" if subject._width > 1 else known.key
-        periods = [show_duration(p) if timed else f"{p:.4g} readings" for p in learned["periods"]]
         yield [
             printable(name),
             subject._kinds()[j] if isinstance(subject, Monitor) else "gauge",
             f"{noises[j]:.3g}",
             _trend(slopes[j], usual * subject.count, timed) if has_trend(subject, j) else "none",
-            ", ".join(periods) or "none",
+            show_periods(learned["periods"], timed),
             " ".join(f"{rho:5.2f}" for rho in learned["rho"][1:]),
         ]
 

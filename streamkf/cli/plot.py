@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from streamkf.cli.filtering import FilterFlags, length_of
 from streamkf.cli.reading import takes_source
+from streamkf.config.filtering import FilterFlags, length_of
 
 if TYPE_CHECKING:
     from streamkf.stream import Source
@@ -33,8 +33,8 @@ def plot(
     ] = None,
 ) -> None:
     """Draw a recording: estimates, expected band, jumps and alerts. Ctrl-C draws a live feed."""
-    from streamkf.cli.models import prepare
     from streamkf.cli.running import notes_on, run_to_end
+    from streamkf.config.models import prepare
     from streamkf.connectors.history import History
     from streamkf.connectors.pictures import PICTURE_POINTS, save_picture
     from streamkf.stream import InputError, Pipeline
@@ -44,7 +44,7 @@ def plot(
     source, make_filter = prepare(source, flags)
     history = History()
     history.path = output
-    sinks = [*notes_on(source, flags), history]
+    sinks = [*notes_on(flags), history]
     run_to_end(pipeline := Pipeline(source, make_filter, sinks, angles=flags.angles or ()))
     if not history.series:
         raise InputError("there is no estimate to draw")

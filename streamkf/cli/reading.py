@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 
-from streamkf.cli.filtering import FilterFlags
 from streamkf.cli.messages import explained, say
-
-if TYPE_CHECKING:
-    from streamkf.stream import Source
+from streamkf.config.filtering import FilterFlags
 
 
 def _name(flag: str, meaning: str) -> Any:
@@ -23,10 +20,12 @@ def _name(flag: str, meaning: str) -> Any:
 
 def _flags(
     source: Annotated[
-        str,
+        list[str],
         typer.Argument(
-            metavar="SOURCE",
-            help="A path, - for standard input, mqtt[s]://host/topic/#, sensor: or radar:",
+            metavar="SOURCE...",
+            help="A path, a folder or a pattern; - for standard input; mqtt[s]://host/topic/#, "
+            "listen://PORT, udp://HOST:PORT, tcp://HOST:PORT, serial://PORT, sensor: or radar:. "
+            "Several files are one feed.",
             show_default=False,
         ),
     ],
@@ -56,6 +55,10 @@ def _flags(
     ] = None,
     encoding: Annotated[str | None, _name("--encoding", "The text encoding.")] = None,
     joint: Annotated[bool, Option("--joint", help="Filter the fields as one vector.")] = False,
+    switches: Annotated[
+        bool,
+        Option("--switches", help="Read true and false, ON and OFF, open and closed as 1 and 0."),
+    ] = False,
     strict: Annotated[bool, Option("--strict", help="Stop at an unreadable record.")] = False,
     max_record_bytes: Annotated[int, Option(min=1, metavar="N", help="Longest record.")] = 2**20,
     max_fields: Annotated[int, Option(min=1, metavar="N", help="Most in one record.")] = 10_000,
@@ -64,46 +67,64 @@ def _flags(
     """Only its signature is used."""
 
 
+def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    return dict(inspect.signature(function, eval_str=True, locals={"Source": Any}).parameters)
+
+
+def _declare(wrapper: Callable[..., None], parameters: Iterable[inspect.Parameter]) -> None:
+    named = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    vars(wrapper)["__signature__"] = inspect.Signature(named)
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in named}
+
+
 def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command SOURCE and the flags above. It receives the opened source, first.
 
     A parameter called `flags` is replaced by those of `FilterFlags`.
     """
-    shared = inspect.signature(_flags, eval_str=True).parameters
-    own = dict(inspect.signature(command, eval_str=True, locals={"Source": Any}).parameters)
+    shared, own = _parameters(_flags), _parameters(command)
     del own["source"]
-    chosen = (
-        inspect.signature(FilterFlags, eval_str=True).parameters if own.pop("flags", None) else {}
-    )
+    chosen = _parameters(FilterFlags) if own.pop("flags", None) else {}
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
+        from streamkf.config.opening import open_feed
+
         options = {name: arguments.pop(name) for name in shared}
+        urls = options.pop("source")
         if chosen:
-            if options["source"].startswith("radar:"):
+            if urls[0].startswith("radar:"):
                 arguments["model"] = arguments["model"] or "radar"
             options["joint"] |= arguments["model"] == "radar"
             arguments["flags"] = FilterFlags(**{name: arguments.pop(name) for name in chosen})
         with explained():
-            command(_open(options | {"follow": arguments.get("follow", False)}), **arguments)
+            source = open_feed(urls, options)
+            source.report.on_note = say
+            command(source, **arguments)
 
     first, *rest = shared.values()
-    parameters = [
-        p.replace(kind=p.KEYWORD_ONLY) for p in (first, *own.values(), *chosen.values(), *rest)
-    ]
-    vars(wrapper)["__signature__"] = inspect.Signature(parameters)
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    _declare(wrapper, [first, *own.values(), *chosen.values(), *rest])
     return wrapper
 
 
-def _open(options: dict[str, Any]) -> Source:
-    from streamkf.stream import InputError, open_source
+def takes_settings(own: Callable[..., None]) -> Callable[[Callable[..., None]], Any]:
+    """As `takes_source`, with the parameters of `own`, for a command that has a config file too.
 
-    if options["decimal"] not in (None, ".", ","):
-        raise InputError(f"--decimal takes '.' or ',', not {options['decimal']!r}")
-    if options["delimiter"] in ("tab", "\\t"):
-        options["delimiter"] = "\t"
-    given = {name: value for name, value in options.items() if value is not None}
-    source = open_source(given.pop("source"), **given)
-    source.report.on_note = say
-    return source
+    It receives only what the command line gave, by name, since the rest may be the file's to say.
+    """
+
+    def decorate(command: Callable[[dict[str, Any]], None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def wrapper(context: typer.Context, **arguments: Any) -> None:
+            origins = {name: context.get_parameter_source(name) for name in arguments}
+            given = [name for name, one in origins.items() if one and one.name == "COMMANDLINE"]
+            with explained():
+                command({name: arguments[name] for name in given})
+
+        first, *rest = _parameters(_flags).values()
+        context = first.replace(name="context", annotation=typer.Context)
+        chosen = [*_parameters(own).values(), *_parameters(FilterFlags).values()]
+        _declare(wrapper, [context, first.replace(default=None), *chosen, *rest])
+        return wrapper
+
+    return decorate

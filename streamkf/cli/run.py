@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from streamkf.cli.filtering import FilterFlags
-from streamkf.cli.reading import takes_source
+from streamkf.cli.reading import takes_settings
+from streamkf.config.filtering import DASHBOARD_PORT
 
 if TYPE_CHECKING:
-    from streamkf.stream import Source
+    from streamkf.config.planning import Planner
+    from streamkf.stream import Sink
+    from streamkf.stream.plan import Plan
 
-DASHBOARD_PORT = 8765
 _SERIES_DESCRIBED = 40
 EXAMPLES = """\b
 Examples:
@@ -24,21 +26,32 @@ Examples:
   streamkf run plots.csv --model radar --range-std 30 --bearing-std 0.2 --dashboard
   streamkf run logger.csv --follow --to events.jsonl --state logger.state
   streamkf run 'mqtt://localhost/sensors/#' --to mqtt://localhost/streamkf --state boiler.state
+  streamkf run --config site.toml
 """
 
 
-@takes_source
-def run(
-    source: Source,
-    flags: FilterFlags,
+def _flags(
+    config: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A TOML file of sources, series and sinks. SIGHUP reloads it."),
+    ] = None,
     to: Annotated[
         list[str] | None,
         Option(
             metavar="SINK",
-            help="A .jsonl or .csv path, - for standard output, or mqtt://host/prefix. "
-            "May be repeated.",
+            help="A .jsonl, .csv, .parquet, .lp or .db path; - for standard output; or mqtt://, "
+            "http[s]://, notify:, alertmanager://, influx:// or postgresql://. May be repeated.",
         ),
     ] = None,
+    events: Annotated[
+        list[str] | None,
+        Option(metavar="TYPES", help="Send the sinks only these, such as alert,clear."),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        Option(metavar="PATTERN", help="Drop the series whose keys match. May be repeated."),
+    ] = None,
+    prefix: Annotated[str, Option(metavar="TEXT", help="Put this before every key.")] = "",
     mute_recurring: Annotated[
         bool, Option("--mute-recurring", help="Drop the jumps that come on schedule.")
     ] = False,
@@ -47,8 +60,13 @@ def run(
         str | None, Option(metavar="PATH", help="Save progress here, and carry on from it.")
     ] = None,
     checkpoint_seconds: Annotated[
-        float, Option(min=0.001, metavar="S", help="How often --state is saved.")
-    ] = 5.0,
+        float | None,
+        Option(
+            min=0.001,
+            metavar="S",
+            help="How often --state is saved (default: 5, or more if large).",
+        ),
+    ] = None,
     idle_seconds: Annotated[
         float, Option(min=0, metavar="S", help="With --state: free a series silent for this long.")
     ] = 3600.0,
@@ -60,6 +78,14 @@ def run(
             "Past it the least recent move to --state, or the run is refused.",
         ),
     ] = None,
+    max_backlog: Annotated[
+        str | None,
+        Option(
+            metavar="SIZE",
+            help="Of the events that wait for each sink that is down (default: 1G with --state, "
+            "else 64M). Past it the oldest estimates are dropped first.",
+        ),
+    ] = None,
     dashboard: Annotated[
         str | None,
         Option(
@@ -67,55 +93,70 @@ def run(
         ),
     ] = None,
     metrics: Annotated[
-        str | None, Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics.")
+        str | None, Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, and /health.")
     ] = None,
+    series_metrics: Annotated[
+        bool, Option("--series-metrics", help="With --metrics: each series' level too.")
+    ] = False,
 ) -> None:
+    """Only its signature is used."""
+
+
+class _OwnSinks:
+    """What the command adds to a plan's sinks. They are made once, and so outlast a reload."""
+
+    planner: Planner
+
+    def __init__(self) -> None:
+        self._notes: list[Sink] = []
+        self.has_view = False
+
+    def __call__(self, plan: Plan) -> list[Sink]:
+        from streamkf.cli.running import notes_on
+        from streamkf.stream import open_sink
+
+        planner, on_terminal = self.planner, sys.stdout.isatty()
+        usual = []
+        if not planner.names_sinks:
+            url = "terminal:" if on_terminal and not planner.events else "-"
+            usual = [open_sink(url, events=planner.events)]
+        urls = [sink._url for sink in usual + plan.sinks]
+        self.has_view = "terminal:" in urls
+        if not self._notes:
+            self._notes = notes_on(planner.flags)
+            prints_to_screen = self.has_view or ("-" in urls and on_terminal)
+            is_live = any(source.live for source in plan.sources)
+            if sys.stderr.isatty() and not (is_live or prints_to_screen):
+                from streamkf.connectors.terminal import ProgressSink
+
+                self._notes.append(ProgressSink())
+        return self._notes + usual
+
+
+@takes_settings(_flags)
+def run(given: dict[str, Any]) -> None:
     """Filter a feed: an estimate for every reading, its jumps, and alerts.
 
     A terminal gets a live view, and a pipe gets JSON Lines.
     """
     from streamkf.cli.learned import describe_series
-    from streamkf.cli.messages import say
-    from streamkf.cli.models import prepare
-    from streamkf.cli.running import notes_on, run_to_end, wait_for_signal
-    from streamkf.stream import InputError, Pipeline, Sink
-    from streamkf.stream.memory import parse_size
+    from streamkf.cli.messages import begin_log, say
+    from streamkf.cli.running import run_to_end, wait_for_signal
+    from streamkf.config.planning import Planner
+    from streamkf.stream import Pipeline
 
-    try:
-        budget = None if max_memory is None else parse_size(max_memory)
-    except ValueError as error:
-        raise InputError(f"--max-memory: {error}") from None
-    source, make_filter = prepare(source, flags)
-    sinks: list[Sink | str] = [*notes_on(source, flags)]
-    sinks += to or ["terminal:" if sys.stdout.isatty() else "-"]
-    if dashboard:
-        from streamkf.connectors.dashboard.server import DashboardSink
-
-        sinks.append(DashboardSink(f"dashboard://{dashboard}", linger=True))
-    if metrics:
-        sinks.append(f"metrics://{metrics}")
-    prints_to_screen = "terminal:" in sinks or ("-" in sinks and sys.stdout.isatty())
-    if sys.stderr.isatty() and not source.live and not prints_to_screen:
-        from streamkf.connectors.terminal import ProgressSink
-
-        sinks.append(ProgressSink())
-    pipeline = Pipeline(
-        source,
-        make_filter,
-        sinks,
-        state=state,
-        checkpoint_seconds=checkpoint_seconds,
-        idle_seconds=idle_seconds,
-        angles=flags.angles or (),
-        mute_recurring=mute_recurring,
-        max_memory=budget,
-    )
+    config, own = given.pop("config", None), _OwnSinks()
+    planner = own.planner = Planner(config, given, own)
+    pipeline = Pipeline._planned(planner.plan(), planner.plan if config else None)
+    pipeline.report.on_note, is_live = say, pipeline.source.live
+    if config or is_live:
+        begin_log(planner.hide, to_the_end=bool(config))
     ended = run_to_end(pipeline)
-    if sys.stderr.isatty() or "terminal:" in sinks:
-        tell = print if "terminal:" in sinks else say
+    if sys.stderr.isatty() or own.has_view:
+        tell = print if own.has_view else say
         for line in describe_series(pipeline._table.known(), _SERIES_DESCRIBED, with_rho=False):
             tell(line)
-    if ended and dashboard:
+    if ended and planner.serves_dashboard and not config:
         wait_for_signal("The feed has ended. The dashboard stays up until Ctrl-C.")
-    if not to and sys.stdout.isatty() and not source.live:
-        source.report.note("For the estimate at every reading, add --to out.csv, or use a pipe.")
+    if own.has_view and not (planner.names_sinks or is_live):
+        say("For the estimate at every reading, add --to out.csv, or use a pipe.")

@@ -9,36 +9,45 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
+from typing import Any
+from weakref import WeakSet
 
 import typer
 
-from streamkf.cli.filtering import FilterFlags
 from streamkf.cli.messages import INTERRUPTED, say
+from streamkf.config.filtering import FilterFlags
 from streamkf.stream import Event, InputError, Pipeline, Sink, Source
 from streamkf.stream.errors import SinkClosed
 from streamkf.stream.outputs import Outputs
+from streamkf.stream.overview import Overview
 
 _GRACE_SECONDS = 5
 
 
 class _DetectionNote(Sink):
-    """Says what was detected about the input, when its first readings are through."""
+    """Says what was detected about each input, when its first readings are through."""
 
-    def __init__(self, source: Source) -> None:
-        self._source: Source | None = source
+    async def open(self, source: Source, position: Any) -> None:
+        self._overview = Overview.of(source)
+        self._told: WeakSet[Source] = WeakSet()
 
     async def write(self, events: Sequence[Event]) -> None:
-        if self._source and (found := self._source.detected()):
-            self._source.report.note("; ".join(f"{name}: {text}" for name, text in found.items()))
-        self._source = None
+        for intake in self._overview.intakes:
+            if (source := intake.source) not in self._told and intake.has_spoken:
+                self._told.add(source)
+                if found := source.detected():
+                    source.report.note("; ".join(f"{name}: {text}" for name, text in found.items()))
 
 
 class _LengthCheck(Sink):
     """A length is in seconds where there are times, and only the readings tell if there are."""
 
-    def __init__(self, source: Source, flags: FilterFlags) -> None:
-        self._report, self._given = source.report, list(flags.given_lengths().items())
+    def __init__(self, flags: FilterFlags) -> None:
+        self._given = list(flags.given_lengths().items())
         self._given += [("--period", length) for length in flags.given_periods() or ()]
+
+    async def open(self, source: Source, position: Any) -> None:
+        self._report = source.report
 
     async def write(self, events: Sequence[Event]) -> None:
         given, self._given = self._given, []
@@ -53,8 +62,8 @@ class _LengthCheck(Sink):
                 self._report.note(note, once=note)
 
 
-def notes_on(source: Source, flags: FilterFlags) -> list[Sink]:
-    return [_DetectionNote(source), _LengthCheck(source, flags)]
+def notes_on(flags: FilterFlags) -> list[Sink]:
+    return [_DetectionNote(), _LengthCheck(flags)]
 
 
 def write_all(source: Source, outputs: Outputs, batches: list[list[Event]]) -> None:
@@ -67,6 +76,7 @@ def write_all(source: Source, outputs: Outputs, batches: list[list[Event]]) -> N
                 for events in batches:
                     await outputs.write(events)
                 await outputs.commit(final=True)
+                outputs.require_delivery()
 
     source.live = False  # whatever it was, it is a recording now, which replaces an old output
     asyncio.run(write())
@@ -84,7 +94,8 @@ def run_to_end(pipeline: Pipeline) -> bool:
     """Return whether it ended by itself.
 
     A first Ctrl-C or SIGTERM lets the pipeline finish what it has read. A second does not.
-    SIGHUP reopens the output files, unless it comes from a terminal that was closed.
+    SIGHUP reopens the output files and reloads the config file, unless it comes from a terminal
+    that was closed.
     """
     signals = 0
     stops_with_terminal = _has_terminal() and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN
@@ -104,6 +115,8 @@ def run_to_end(pipeline: Pipeline) -> bool:
             else:
                 say("SIGHUP: the output files are opened again")
                 pipeline.reopen()
+                if pipeline._run.replan:
+                    pipeline.reload()
 
         if sys.platform != "win32":
             loop.add_signal_handler(signal.SIGHUP, hang_up)

@@ -32,9 +32,9 @@ def smooth(
 ) -> None:
     """Estimate every reading of a recording from all of them, earlier and later."""
     from streamkf.cli.messages import say
-    from streamkf.cli.models import read_model
     from streamkf.cli.recording import read_all
     from streamkf.cli.running import write_all
+    from streamkf.config.models import read_model
     from streamkf.stream.outputs import Outputs
 
     loaded = read_model(model) if model else None

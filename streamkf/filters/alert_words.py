@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
@@ -14,7 +15,8 @@ _SIGNS = "value short long change slope noise swing day week offset relation".sp
 _OTHERS = "equal above below stay silence over under soon_over soon_under".split()
 _TOPICS = dict(enumerate(_SIGNS)) | dict(enumerate(_OTHERS, 100))
 _PERIODS = ((1, "a second"), (60, "a minute"), (3600, "an hour"), (86_400, "a day"))
-_EARLIEST_DATE = 1e8  # smaller times count from some start of their own
+EARLIEST_DATE = 1e8  # smaller times count from some start of their own
+_LEADING_VALUE = re.compile(r"(?:at |exactly |counting )*-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?")
 
 
 def show_numbers(*numbers: float, scale: float | None = None) -> list[str]:
@@ -40,12 +42,18 @@ def show_moment(time: float, index: int, utc_offset: float = 0.0, exact: bool = 
     if math.isnan(time):
         return f"reading {index:,}"
     try:
-        if time >= _EARLIEST_DATE:
+        if time >= EARLIEST_DATE:
             moment = datetime.fromtimestamp(time, timezone(timedelta(seconds=utc_offset)))
             return f"{moment:%Y-%m-%d %H:%M{':%S' * bool(exact and moment.second)} %Z}"
     except (OverflowError, OSError, ValueError):
         pass
     return f"time {time:.10g}"
+
+
+def with_unit(message: str, unit: str) -> str:
+    """The unit goes after the value that a message begins with, if it begins with one."""
+    found = _LEADING_VALUE.match(message)
+    return f"{found[0]} {unit}{message[found.end() :]}" if found else message
 
 
 def words_for(

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 import re
+from datetime import timedelta
 from typing import NamedTuple
 
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
 _WORDS = {"sec": "s", "second": "s", "minute": "m", "hr": "h", "hour": "h", "day": "d", "week": "w"}
 _PART = re.compile(r"(\d+(?:\.\d*)?|\.\d+) ?([a-z]+) ?")
+_ZERO = re.compile(r"0+(\.0*)? ?[a-z]*")
 _SHOWN = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 
 
@@ -28,6 +30,15 @@ def parse_length(text: str) -> Length:
     if not 0 < length.value < math.inf:
         raise ValueError(f"a length such as 90s, 15m, 48h, 7d or 1w is needed, not {text!r}")
     return length
+
+
+def as_length(given: float | timedelta | str) -> Length:
+    """Unlike `parse_length`, it allows 0, and leaves a number for its user to check."""
+    if isinstance(given, timedelta):
+        return Length(given.total_seconds(), True)
+    if isinstance(given, str):
+        return Length(0, False) if _ZERO.fullmatch(given) else parse_length(given)
+    return Length(given, False)
 
 
 def _unit(name: str) -> str:

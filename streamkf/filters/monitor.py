@@ -25,6 +25,14 @@ _WATCH_DEFAULTS = {
     "below": None,
     "lasting": 0.0,
     "warn_ahead": None,
+    "silent_after": None,
+}
+_UNSET = {
+    "above": math.inf,
+    "below": -math.inf,
+    "lasting": 0.0,
+    "warn_ahead": math.nan,
+    "silent_after": math.inf,
 }
 _SEARCHED = 96  # points of a forecast
 
@@ -44,7 +52,8 @@ class Monitor(AutoFilter, MonitorKernel, stored_as="monitor"):
     A reading that has been `above` or `below` a limit for `lasting` is a `limit` alert. One that
     is forecast to get there within `warn_ahead` is a `soon` alert: by default within 12 hours,
     and with 0 never. Both are in seconds where there are times, and otherwise in readings.
-    The other arguments are those of `AutoFilter`.
+    `silent_after` is the seconds without a reading that are a `silent` alert, in place of those
+    learned. The other arguments are those of `AutoFilter`.
 
     >>> readings = np.random.default_rng(0).normal(4, 0.1, 1000).round(2)
     >>> readings[800:802] = 9.5
@@ -70,29 +79,30 @@ class Monitor(AutoFilter, MonitorKernel, stored_as="monitor"):
         timezone: str | tzinfo | None = None,
         false_alarm_every: float | None = None,
         min_jump: float = 0.0,
+        silent_after: float | timedelta | None = None,
     ) -> None:
         super().__init__(false_alarm_every, min_jump, periods, timezone)
         if kind not in (None, *KINDS):
             raise ValueError(f"kind must be one of {', '.join(KINDS)}, not {kind!r}")
-        limits = {
-            "above": math.inf if above is None else checks.number(above, "above"),
-            "below": -math.inf if below is None else checks.number(below, "below"),
+        watch: dict[str, Any] = {
+            "kind": kind,
+            "sensitivity": checks.positive(sensitivity, "sensitivity"),
+            "above": None if above is None else checks.number(above, "above"),
+            "below": None if below is None else checks.number(below, "below"),
             "lasting": _length(lasting, "lasting"),
-            "ahead": math.nan if warn_ahead is None else _length(warn_ahead, "warn_ahead"),
+            "warn_ahead": None if warn_ahead is None else _length(warn_ahead, "warn_ahead"),
+            "silent_after": None
+            if silent_after is None
+            else checks.positive(_length(silent_after, "silent_after"), "silent_after"),
+        }
+        limits = {
+            name: unset if watch[name] is None else watch[name] for name, unset in _UNSET.items()
         }
         if limits["below"] > limits["above"]:
             raise ValueError(f"below must not be more than above, and {below} is more than {above}")
         if above is None and below is None and (lasting or warn_ahead):
             raise ValueError("lasting and warn_ahead need a limit: give above or below")
-        watch = {
-            "kind": kind,
-            "sensitivity": checks.positive(sensitivity, "sensitivity"),
-            "above": None if above is None else limits["above"],
-            "below": None if below is None else limits["below"],
-            "lasting": limits["lasting"],
-            "warn_ahead": None if warn_ahead is None else limits["ahead"],
-        }
-        self._configure_watch(kind, float(sensitivity), limits)
+        self._configure_watch(kind, watch["sensitivity"], limits | {"ahead": limits["warn_ahead"]})
         self._given |= {name: x for name, x in watch.items() if x != _WATCH_DEFAULTS[name]}
 
     @property
@@ -146,6 +156,8 @@ class Monitor(AutoFilter, MonitorKernel, stored_as="monitor"):
         onset, detected, first = notice["onset"], notice["detected"], notice["component"]
         others = [j for j in range(min(self._width, 63)) if notice["others"] >> j & 1]
         kind, usual, message = alert_words.words_for(notice, timed, self._width > 1)
+        if kind == "silent" and "silent_after" in self._given:
+            message = message.replace("usually one within", "one is due within")
         alert = Alert(
             onset["index"],
             restore_time(onset["time"], time_form),

@@ -13,13 +13,14 @@ from streamkf.stream.events import (
     PlotEvent,
     StaleEvent,
 )
+from streamkf.stream.journal import Journal
 from streamkf.stream.pipeline import Pipeline
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.registry import open_sink, open_source
 from streamkf.stream.report import Report
+from streamkf.stream.rules import SeriesRule
 from streamkf.stream.sinks import Sink
 from streamkf.stream.sources import Source
-from streamkf.stream.state import Journal
 from streamkf.stream.targets import track_targets
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "ReadOptions",
     "Reading",
     "Report",
+    "SeriesRule",
     "Sink",
     "Source",
     "StaleEvent",

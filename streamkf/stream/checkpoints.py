@@ -8,123 +8,196 @@ from __future__ import annotations
 import asyncio
 import os
 import time
-from typing import NamedTuple
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import msgspec
 
-from streamkf.filters import Filter
+from streamkf.filters import Filter, Monitor
+from streamkf.stream import edits
 from streamkf.stream.errors import StateError
-from streamkf.stream.liveness import Liveness
-from streamkf.stream.outputs import Outputs
-from streamkf.stream.series import Series, SeriesTable, unpack_series
-from streamkf.stream.sources import Source
-from streamkf.stream.state import Closing, Journal, StateFile
-from streamkf.stream.vigils import Clock, Vigil
+from streamkf.stream.events import Event
+from streamkf.stream.intakes import Holder, Intake
+from streamkf.stream.journal import Journal
+from streamkf.stream.ledger import Entry
+from streamkf.stream.report import Report
+from streamkf.stream.series import Limits, Series, SeriesTable, unpack_series
+from streamkf.stream.state import Closing, StateFile
 
-_HOLDING, _CLOCK = "series in doubt", "feed's clock"
+# Names among the positions.
+OPEN_ALERTS, _UNTOLD, _HOLDING = "open alerts", "untold events", "series in doubt"
+_HOLDERS, _USUAL_MODEL, _LAST_EDIT = "sources", "usual model", "last edit"
 _SLICE = 200  # series
 
 
 class Mark(NamedTuple):
-    """The source's position, queued behind the batches that it covers."""
+    """The sources' positions, queued behind the batches that they cover."""
 
-    position: bytes
-    released: int
+    positions: dict[str, bytes]
+    released: dict[str, int]
     final: bool
 
 
 class Checkpoints:
+    """`outputs` are the files that the run writes."""
+
     def __init__(
         self,
         path: str | os.PathLike[str],
-        source: Source,
         table: SeriesTable,
-        liveness: Liveness,
-        outputs: Outputs,
-        idle_seconds: float,
+        report: Report,
+        outputs: Sequence[Path] = (),
     ) -> None:
-        self._idle_seconds, self._swept = idle_seconds, time.monotonic()
-        self._source, self._table, self._liveness, self._outputs = source, table, liveness, outputs
-        self._source_name = f"source {type(source).__name__}"
+        self._table, self._report = table, report
+        self.idle_seconds, self._swept = float("inf"), time.monotonic()
+        self.last_bytes = self._bytes = 0  # of series: in the last checkpoint, and since
         self._saved: dict[str, bytes] = {}
+        self._departed: dict[str, bytes] = {}  # the last positions of sources that have left
         self._writer: asyncio.Task[None] | None = None
-        self._file = StateFile(path)
+        self.file = StateFile(path)
         try:
-            self._restore()
+            if self.file.was_empty:
+                self._accept_empty_file(outputs)
+            self.positions = positions = self.file.positions()
         except BaseException:
-            self._file.close()
+            self.file.close()
             raise
-
-    def _restore(self) -> None:
-        file = self._file
-        if file.was_empty:
-            self._accept_empty_file()
-        if (key := file.any_key()) is not None:
-            self.load(key)  # so that another model is refused before anything is written
-        self.positions = file.positions()
-        self._table.store = self
-        self._table.holding.update(self.positions.get(_HOLDING, ()))
-        self._liveness.restore(file.select("SELECT key, value FROM pulses"), time.monotonic())
-        self._table.vigils.restore(
-            msgspec.convert(self.positions.get(_CLOCK, {}), Clock),
-            ((key, msgspec.msgpack.decode(row, type=Vigil)) for key, row in file.vigils()),
+        self.has_series = False
+        # Stored once a rule has given a series its own model, since any may then have another.
+        self._usual_model: dict[str, Any] | None = positions.get(_USUAL_MODEL)
+        self._last_edit: str | None = positions.get(_LAST_EDIT)
+        self.holders: dict[str, Holder | None] = dict.fromkeys(
+            name for name in positions if name.startswith("source ")
         )
-        self._journal = Journal(file)
-        self._source._continues = key is not None
-        self._source.resume(self.positions.get(self._source_name), file, self._journal)
+        self.holders |= msgspec.convert(positions.get(_HOLDERS, {}), dict[str, Holder | None])
 
-    def _accept_empty_file(self) -> None:
+    def _accept_empty_file(self, outputs: Sequence[Path]) -> None:
         """It may come from mktemp or touch. Beside an output, it has more likely been truncated."""
-        for output in self._outputs.paths:
+        for output in outputs:
             if output.is_file() and output.stat().st_size:
                 raise StateError(
-                    f"{self._file.path} is empty although {output} is not, so it may be damaged: "
+                    f"{self.file.path} is empty although {output} is not, so it may be damaged: "
                     "restore it from a backup, or delete it to start afresh"
                 )
-        self._source.report.note(f"warning: {self._file.path} is empty, so this run starts afresh")
+        self._report.note(f"warning: {self.file.path} is empty, so this run starts afresh")
+
+    def require_model(self) -> None:
+        """Another model than the file's is refused before anything is written."""
+        if (key := self.file.any_key()) is not None:
+            self.has_series, usual = True, self._table.pools.usual
+            if self._usual_model is None:
+                self._continued(key, usual.continued, afresh=False)
+            elif not (new := usual.new_filter(key))._can_continue(self._usual_model):
+                raise self._another_model(self._usual_model["filter"], new)
+
+    def _another_model(self, old: object, new: Filter) -> StateError:
+        return StateError(
+            f"{self.file.path} was made with another model ({old!r:.80}, not {new!r:.80}): "
+            "use the same --model, or another --state"
+        )
+
+    def restore(self, first_source: str) -> None:
+        table, positions = self._table, self.positions
+        self.file.commit()  # which brings an older file up to date
+        table.store = self
+        table.holding.update(positions.get(_HOLDING, ()))
+        table.watches.restore(self.file, positions, first_source)
+        table.ledger.restore(msgspec.convert(positions.get(OPEN_ALERTS, []), list[Entry]))
+        table.ledger.untold += msgspec.convert(positions.get(_UNTOLD, []), list[Event])
+
+    def resume(self, intake: Intake) -> None:
+        departed = self._departed.pop(intake.slot, None)
+        position = msgspec.msgpack.decode(departed) if departed else self.positions.get(intake.slot)
+        intake.resume(position, self.file, Journal(self.file, intake.slot))
+
+    def let_go(self, intake: Intake) -> None:
+        """It has stopped reading. If it failed, it has no position but the last that was saved."""
+        try:
+            self._departed[intake.slot] = msgspec.msgpack.encode(intake.source.position())
+        except Exception:
+            if intake.slot in self._saved:
+                self._departed[intake.slot] = self._saved[intake.slot]
 
     def load(self, key: str) -> tuple[Filter, Series] | None:
-        if not (stored := self._file.series(key)):
+        mixed = self._usual_model is not None or self._table.rules.of(key).model is not None
+        return self._continued(key, self._table.pools.continued, afresh=mixed)
+
+    def _continued(
+        self, key: str, carry_on: Callable[[str, Filter], Filter | None], afresh: bool
+    ) -> tuple[Filter, Series] | None:
+        if not (stored := self.file.series(key)):
             return None
         try:
             old, series = unpack_series(stored)
         except ValueError as error:
-            raise StateError(f"{self._file.path}: series {key}: {error}") from None
-        if (continued := self._table.continued(key, old)) is None:
-            new = self._table.new_filter(key)
-            raise StateError(
-                f"{self._file.path} was made with another model ({old!r:.80}, not {new!r:.80}): "
-                "use the same --model, or another --state"
-            )
-        return continued, series
+            raise StateError(f"{self.file.path}: series {key}: {error}") from None
+        if (continued := carry_on(key, old)) is not None:
+            return continued, series
+        if not afresh:
+            raise self._another_model(old, self._table.pools.usual.new_filter(key))
+        self._table.pools.note_afresh(key)
+        return None
 
     def keep(self, key: str, packed: bytes, for_checkpoint: bool) -> None:
-        self._file.store_series(key, packed, for_checkpoint)
+        self._bytes += len(packed)
+        self.file.store_series(key, packed, for_checkpoint)
 
-    def mark(self, final: bool = False) -> Mark | Exception:
+    def mark(self, intakes: Sequence[Intake], final: bool = False) -> Mark | Exception:
         """A failure is returned, so that it too takes its turn in the queue."""
+        working = [intake for intake in intakes if not intake.has_failed]
         try:
-            position = msgspec.msgpack.encode(self._source.position())
+            positions = {one.slot: msgspec.msgpack.encode(one.source.position()) for one in working}
         except Exception as error:
             return error
-        return Mark(position, self._journal.released, final)
+        released = {one.slot: one.journal.released for one in working if one.journal}
+        return Mark(self._departed | positions, released, final)
 
-    async def save(self, mark: Mark) -> None:
+    async def is_ready_for(self, mark: Mark) -> bool:
+        """A mark that comes while the last checkpoint is being written is passed over."""
         if self._writer:
             if not (self._writer.done() or mark.final):
-                return
+                return False
             writer, self._writer = self._writer, None
             await writer
-        file, table = self._file, self._table
-        plain = await self._outputs.commit(mark.final) | {_HOLDING: sorted(table.holding)}
-        plain[_CLOCK] = table.vigils.clock
+        return True
+
+    def requested_edit(self) -> edits.Edit | None:
+        try:
+            edit = edits.requested(self.file.path)
+        except ValueError as error:
+            path = edits.request_path(self.file.path)
+            self._report.note(f"warning: {path} is passed over: {error}", once=str(error))
+            return None
+        return None if edit and edit.id == self._last_edit else edit
+
+    def apply_edit(self, events: list[Event]) -> None:
+        if edit := self.requested_edit():
+            edits.apply(edit, self._table, self.file, events)
+            self._last_edit, more = edit.id, len(edit.keys) - 1
+            self._report.note(
+                f"state {edit.action}: {edit.keys[0]}" + f" and {more:,} more" * bool(more)
+            )
+
+    async def save(self, mark: Mark, commit: Callable[[bool], Awaitable[dict[str, Any]]]) -> None:
+        """`commit` is the sinks'."""
+        file, table = self.file, self._table
+        if self._usual_model is None and any(rule.model for rule in table.rules.given):
+            self._usual_model = table.pools.usual.new_filter("")._description()
+        plain = await commit(mark.final) | table.watches.positions()
+        plain |= {_HOLDING: sorted(table.holding), _HOLDERS: self.holders}
+        plain |= {OPEN_ALERTS: table.ledger.entries(), _UNTOLD: table.ledger.untold}
+        plain |= {_USUAL_MODEL: self._usual_model, _LAST_EDIT: self._last_edit}
         positions = {name: msgspec.msgpack.encode(value) for name, value in plain.items()}
-        positions[self._source_name] = mark.position
-        pulses, vigils = self._liveness.take_changes(), table.vigils.take_changes()
-        if positions != self._saved or table.has_changed or file.has_newer_series or pulses:
-            self._saved = positions
+        positions |= mark.positions
+        pulses, vigils, unwatched = table.watches.take_changes()
+        changed = {name: new for name, new in positions.items() if new != self._saved.get(name)}
+        if changed or table.has_changed or file.has_newer_series or pulses or unwatched:
+            self._saved |= changed
             file.begin_checkpoint()
-            last_step = Closing(positions, pulses, vigils, table.begin_checkpoint(), mark.released)
+            ended = table.begin_checkpoint()
+            last_step = Closing(changed, pulses, vigils, ended, unwatched, mark.released)
             if table.pay_some(_SLICE) and not mark.final:
                 self._writer = asyncio.create_task(self._write(last_step))
                 return
@@ -134,15 +207,19 @@ class Checkpoints:
 
     async def _write(self, last_step: Closing) -> None:
         while self._table.pay_some(_SLICE):
-            self._file.commit()
+            self.file.commit()
             await asyncio.sleep(0)
-        self._file.finish_checkpoint(last_step)
-        while self._file.drop_superseded(_SLICE):
+        self.file.finish_checkpoint(last_step)
+        while self.file.drop_superseded(_SLICE):
             await asyncio.sleep(0)
+        self.last_bytes, self._bytes = self._bytes, 0
+        with suppress(OSError, ValueError):
+            if (edit := edits.requested(self.file.path)) and edit.id == self._last_edit:
+                edits.request_path(self.file.path).unlink()
         self._sweep()
 
     def _sweep(self) -> None:
-        if time.monotonic() - self._swept >= self._idle_seconds:
+        if time.monotonic() - self._swept >= self.idle_seconds:
             self._table.evict_idle()
             self._swept = time.monotonic()
 
@@ -150,4 +227,20 @@ class Checkpoints:
         if self._writer:
             self._writer.cancel()
             await asyncio.gather(self._writer, return_exceptions=True)
-        self._file.close()
+        self.file.close()
+
+
+async def edit_unheld(path: Path) -> None:
+    """Carry out a request, as a run would. Its clears go to the next run's sinks."""
+
+    async def no_sinks(final: bool) -> dict[str, Any]:
+        return {}
+
+    table = SeriesTable(Monitor, report := Report(), Limits())
+    checkpoints = Checkpoints(path, table, report)
+    try:
+        checkpoints.restore(next(iter(checkpoints.holders), ""))
+        checkpoints.apply_edit(table.ledger.untold)
+        await checkpoints.save(Mark({}, {}, final=True), no_sinks)
+    finally:
+        await checkpoints.close()

@@ -64,6 +64,7 @@ class AlertEvent(_Event, frozen=True, tag="alert"):
     usual: list[float | None]
     message: str
     fields: list[str] | None = None
+    unit: str | None = None
 
 
 class ClearEvent(_Event, frozen=True, tag="clear"):
@@ -74,6 +75,7 @@ class ClearEvent(_Event, frozen=True, tag="clear"):
     since: float | None
     since_index: int | None = None
     fields: list[str] | None = None
+    severity: str | None = None
 
 
 class StaleEvent(_Event, frozen=True, tag="stale"):

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 import msgspec
 
@@ -49,54 +48,77 @@ class Pulse(msgspec.Struct, gc=False, array_like=True):
 
 
 class Liveness:
-    """`now` is always a monotonic clock, in seconds."""
+    """Of one source. `now` is always a monotonic clock, in seconds.
 
-    def __init__(self) -> None:
+    `silent_after` gives the seconds that the user has set for a series, if any.
+    """
+
+    def __init__(self, silent_after: Callable[[str], float | None] = lambda key: None) -> None:
+        self._silent_after = silent_after
+        self.on_new: Callable[[str], None] = lambda key: None
         self._pulses: dict[str, Pulse] = {}
         self._changed: set[str] = set()
         self._untimed_stale: set[str] = set()
-        self._heard = -math.inf
 
-    def restore(self, rows: Iterable[tuple[str, bytes]], now: float) -> None:
-        for key, stored in rows:
-            pulse = self._pulses[key] = msgspec.msgpack.decode(stored, type=Pulse)
+    def __contains__(self, key: str) -> bool:
+        return key in self._pulses
+
+    def adopt(self, key: str, pulse: Pulse) -> None:
+        self._pulses[key] = pulse
+
+    def begin(self, now: float) -> None:
+        """The source is being listened to from now on."""
+        for pulse in self._pulses.values():
             pulse.arrived = now
 
-    def take_changes(self) -> list[tuple[str, bytes]]:
+    def forget(self, key: str) -> Pulse | None:
+        self._changed.discard(key)
+        return self._pulses.pop(key, None)
+
+    def take_changes(self) -> list[tuple[str, Pulse]]:
         changed, self._changed = self._changed, set()
-        return [(key, msgspec.msgpack.encode(self._pulses[key])) for key in changed]
+        return [(key, self._pulses[key]) for key in changed]
 
     def hear(self, events: Iterable[Event], now: float) -> None:
         for event in events:
-            if isinstance(event, LostEvent):
-                self._pulses.pop(event.key, None)
-                self._changed.discard(event.key)
-            elif isinstance(event, EstimateEvent):
+            if isinstance(event, EstimateEvent):
                 self._changed.add(event.key)
-                self._heard = now
                 if pulse := self._pulses.get(event.key):
                     pulse.beat(event, now)
                 else:
                     self._pulses[event.key] = Pulse(event.index, event.time, now)
+                    self.on_new(event.key)
+            elif isinstance(event, LostEvent):
+                self.forget(event.key)
 
     def newly_stale(self, now: float, speaking: Container[str] = ()) -> Iterator[StaleEvent]:
         """`speaking` has the series whose readings arrive, but give no events for now."""
         for key, pulse in self._pulses.items():
-            silence = now - pulse.arrived
-            if silence < _LEAST_SECONDS or pulse.stale or pulse.intervals < _INTERVALS_NEEDED:
+            if (silence := now - pulse.arrived) < _LEAST_SECONDS or pulse.stale:
                 continue
-            if silence > pulse.patience() and key not in speaking:
+            if not (patience := self._silent_after(key)):
+                if pulse.intervals < _INTERVALS_NEEDED:
+                    continue
+                patience = pulse.patience()
+            if silence > patience and key not in speaking:
                 pulse.stale = True
                 if pulse.time is None:
                     self._untimed_stale.add(key)
                 self._changed.add(key)
                 yield pulse.event(key, now)
 
-    def silent_untimed(self, now: float) -> tuple[list[StaleEvent], bool]:
-        """The stale series without times that deserve an alert, and whether all are quiet."""
+    def silent_untimed(self, now: float, quiet: float) -> tuple[list[StaleEvent], bool]:
+        """The stale series without times that deserve an alert, and whether all are silent.
+
+        The source has sent nothing for `quiet` seconds.
+        """
         pulses = self._pulses
         self._untimed_stale = {k for k in self._untimed_stale if k in pulses and pulses[k].stale}
-        found = [pulses[key].event(key, now) for key in sorted(self._untimed_stale)]
-        found = [one for one in found if one.silent_seconds > _LEAST_FOR_AN_ALERT]
-        quiet = any(now - self._heard > one.silent_seconds / 2 for one in found)
-        return found, quiet and len(self._untimed_stale) > 1
+        found = [
+            one
+            for key in sorted(self._untimed_stale)
+            if (one := pulses[key].event(key, now)).silent_seconds
+            > (self._silent_after(key) or _LEAST_FOR_AN_ALERT)
+        ]
+        whole = any(quiet > one.silent_seconds / 2 for one in found)
+        return found, whole and len(self._untimed_stale) > 1

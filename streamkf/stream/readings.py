@@ -42,6 +42,8 @@ class ReadOptions:
     max_record_bytes: int = 2**20
     max_fields: int = 10_000
     max_series: int = 1_000_000
+    switches: bool = False
+    prefix: str = ""  # which a `Pipeline` puts before every key
 
     def __post_init__(self) -> None:
         for name in ("fields", "keys", "missing"):

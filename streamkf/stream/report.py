@@ -31,7 +31,7 @@ class Report:
     records: int = 0  # rows, lines, messages and list items read
     skipped: int = 0  # titles, comments, headers, banners and streamkf's own messages
     unreadable: int = 0  # records
-    dropped: int = 0  # messages that a flood left no room for, and events that a broker refused
+    dropped: int = 0  # messages and events that there was no room for, or that a sink refused
     readings: int = 0  # filtered, missing and late ones included
     missing: int = 0
     late: int = 0
@@ -47,6 +47,7 @@ class Report:
     redelivered: int = 0  # messages that the broker sent twice
     alerts: int = 0
     open_alerts: int = 0  # an earlier run's too
+    _is_ignored: Callable[[str], bool] = field(default=lambda key: False, repr=False, init=False)
     _subjects: set[Hashable] = field(default_factory=set, repr=False, init=False)
 
     def note(self, message: str, once: Hashable = None) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from operator import attrgetter
@@ -14,7 +14,7 @@ import msgspec
 
 from streamkf._kernels.inputs import as_time
 from streamkf.filters import Filter, Monitor, from_bytes
-from streamkf.filters.pool import FilterPool, MakeFilter
+from streamkf.filters.pool import MakeFilter
 from streamkf.filters.trackers import Tracker
 from streamkf.stream.alerts import news_events
 from streamkf.stream.angles import Angles
@@ -27,12 +27,16 @@ from streamkf.stream.estimates import (
     plain_expectation,
     plain_value,
 )
-from streamkf.stream.events import EstimateEvent, Event, StaleEvent
+from streamkf.stream.events import EstimateEvent, Event
+from streamkf.stream.ledger import Ledger
 from streamkf.stream.memory import show_size
+from streamkf.stream.pools import Pools
 from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
+from streamkf.stream.rules import Rules
 from streamkf.stream.timeline import Timed, Timeline
 from streamkf.stream.vigils import Vigils
+from streamkf.stream.watches import Watches
 
 _READINGS_BETWEEN_WEIGHINGS = 256
 _KEY = attrgetter("key")
@@ -69,6 +73,10 @@ class Limits:
     memory: float = math.inf  # bytes
 
 
+def pack_series(filter_bytes: bytes, series: Series) -> bytes:
+    return msgspec.msgpack.encode((filter_bytes, series))
+
+
 def unpack_series(data: bytes) -> tuple[Filter, Series]:
     stored, series = msgspec.msgpack.decode(data, type=tuple[bytes, Series])
     return from_bytes(stored), series
@@ -94,15 +102,19 @@ class SeriesTable:
         make_filter: MakeFilter,
         report: Report,
         limits: Limits,
-        angles: Sequence[str] = (),
-        mute_recurring: bool = False,
+        rules: Rules | None = None,
         shared_clock: bool = True,
     ) -> None:
-        self.vigils = Vigils(self._wake, report, shared_clock)
+        self.rules = rules or Rules()
+        self.ledger = Ledger(report, self.rules)
+        self.watches = Watches(
+            self._wake, self.ledger, lambda key: self.pools.silent_after(key), shared_clock
+        )
+        self.pools = Pools(make_filter, self.rules, report)
+        self.on_fresh: Callable[[str], None] = lambda key: None  # told of a series from nothing
+        self.on_end: Callable[[str], None] = lambda key: None
         self._woken: dict[str, None] = {}
-        self._pool = FilterPool(make_filter)
-        self._report, self._limits = report, limits
-        self._angles, self._mute_recurring = angles, mute_recurring
+        self._report, self.limits = report, limits
         self._series: dict[str, Series] = {}
         self._sizes: OrderedDict[str, int] = OrderedDict()  # the least recent first
         self._bytes = 0
@@ -120,31 +132,58 @@ class SeriesTable:
         """Whether the series is in memory."""
         return key in self._series
 
-    def new_filter(self, key: str) -> Filter:
-        return self._pool.new_filter(key)
+    def resident_keys(self) -> list[str]:
+        return list(self._series)
 
-    def continued(self, key: str, old: Filter) -> Filter | None:
-        return self._pool.continued(key, old)
+    def configure(self, make_filter: MakeFilter, rules: Rules, events: list[Event]) -> None:
+        """Other settings, under which each series keeps what it has learned."""
+        self._pay(list(self._owed))
+        earlier, self.rules = self.pools, rules
+        self.pools = Pools(make_filter, rules, self._report, earlier)
+        for key, series in self._series.items():
+            if not self.pools.take_over(key, earlier):
+                series.timeline = Timeline()
+                self.ledger.close(key, events)
+            series.angles = rules.angles(Reading(key, None, None, series.fields), series.angles)
+            if self.pools[key] is not earlier[key]:
+                self._woken[key] = None
+                self.watches.of(key).vigils.ask_soon(key)
+        self.apply_rules(events)
+        self.weigh(())
 
-    def process(self, readings: Sequence[Reading], events: list[Event]) -> None:
+    def apply_rules(self, events: list[Event]) -> None:
+        """To the alerts that are open, and the series that are being waited for."""
+        self.ledger.follow(self.rules, events)
+        for key in filter(self.rules.ignores, self.watches.all_keys()):
+            self.watches.forget(key)
+
+    def process(
+        self, readings: Sequence[Reading], events: list[Event], vigils: Vigils | None = None
+    ) -> None:
         """Append the events of `readings`. After an error, those before it are there."""
+        vigils = vigils or self.watches[""].vigils
         for start in range(0, len(readings), _READINGS_BETWEEN_WEIGHINGS):
             some = readings[start : start + _READINGS_BETWEEN_WEIGHINGS]
             keys = dict.fromkeys(map(_KEY, some))
             self._pay(keys)
-            self._filter(some, events)
-            self._weigh(keys)
+            self._filter(some, events, vigils)
+            vigils.changed.update(keys)
+            self.weigh(keys)
 
     def _filter(
-        self, readings: Iterable[Reading], events: list[Event], admitted: bool = False
+        self,
+        readings: Iterable[Reading],
+        events: list[Event],
+        vigils: Vigils,
+        admitted: bool = False,
     ) -> None:
-        report, table, emit, vigils = self._report, self._series, events.append, self.vigils
+        report, table, emit, pools = self._report, self._series, events.append, self.pools
         time = lent_to = None
         for reading in readings:
             key, value, time = reading.key, reading.value, reading.time
             series = table.get(key)
             if series is None:
-                series, lent_to = self._add(reading), None
+                series, lent_to = self._add(reading, events), None
             try:
                 if type(value) is not float or not -1e100 < value < 1e100:
                     value = plain_value(value)
@@ -153,17 +192,18 @@ class SeriesTable:
                 if type(time) is not float or time - time != 0:
                     time = None if time is None else plain_value(as_time(time)[0])
                 if not (time is None or admitted or series.timeline.advance(time, value)):
-                    self._take(key, series.timeline.admit(key, time, value, report), events)
+                    taken = series.timeline.admit(key, time, value, report)
+                    self._take(key, taken, events, vigils)
                     lent_to = None
                     continue
                 if time is None:
                     if vigils.clock.outage:
-                        vigils.hear_untimed(events)
+                        vigils.end_outage(events)
                 elif vigils.series and vigils.before(key, time, events):
                     lent_to = None
                 angles = series.angles
                 if key != lent_to or type(value) is not float:
-                    subject, lent_to = self._pool.lend(key, value), None if value is None else key
+                    subject, lent_to = pools[key].lend(key, value), None if value is None else key
                 index = subject.count
                 given = angles.unwrap(value) if angles else value
                 if (watched := isinstance(subject, Monitor)) and angles:
@@ -202,7 +242,7 @@ class SeriesTable:
                     expected, spread, rate,
                 )
             )  # fmt: skip
-            if estimate.jump and not (self._mute_recurring and estimate.jump.recurring):
+            if estimate.jump and not (self.rules.mute_recurring and estimate.jump.recurring):
                 report.jumps += 1
                 emit(jump_event(key, reading.fields, estimate.jump, angles))
             if watched and (estimate.alert or estimate.cleared):
@@ -215,24 +255,16 @@ class SeriesTable:
         """Lend a series that has had no reading. It is weighed with the next that has."""
         self._pay([key])
         fields, self._woken[key] = self._resident(key).fields, None
-        subject = self._pool.lend(key)
+        self.watches.of(key).vigils.changed.add(key)
+        subject = self.pools[key].lend(key)
         return subject if isinstance(subject, Monitor) else None, fields
 
-    def pass_time(
-        self, seconds: float, untimed: list[StaleEvent], all_quiet: bool, events: list[Event]
-    ) -> None:
-        """A live source has sent nothing for this long. See `Liveness.silent_untimed`."""
-        clock = self.vigils.clock
-        self.vigils.run_until(clock.now + seconds, clock.time + seconds, events)
-        self.vigils.fall_silent(untimed, all_quiet, events)
-        self._weigh(())
-
-    def _take(self, key: str, admitted: list[Timed], events: list[Event]) -> None:
+    def _take(self, key: str, admitted: list[Timed], events: list[Event], vigils: Vigils) -> None:
         series = self._series[key]
         (self.holding.add if series.timeline.doubt else self.holding.discard)(key)
         if admitted:
             readings = [Reading(key, value, time, series.fields) for time, value in admitted]
-            self._filter(readings, events, admitted=True)
+            self._filter(readings, events, vigils, admitted=True)
 
     def held_until(self, key: str) -> float:
         """The time of the last old reading of a series that is in doubt."""
@@ -243,48 +275,57 @@ class SeriesTable:
         """Wait no longer to learn whether the readings that these series hold are repeats."""
         for key in sorted(keys):
             self._pay([key])
-            self._take(key, self._resident(key).timeline.settle(key, self._report), events)
-            self._weigh([key])
+            vigils = self.watches.of(key).vigils
+            self._take(key, self._resident(key).timeline.settle(key, self._report), events, vigils)
+            vigils.changed.add(key)
+            self.weigh([key])
 
     def _resident(self, key: str) -> Series:
-        return self._series.get(key) or self._add(Reading(key, None))
+        return self._series.get(key) or self._add(Reading(key, None), self.ledger.untold)
 
-    def _add(self, reading: Reading) -> Series:
+    def _add(self, reading: Reading, events: list[Event]) -> Series:
         key = reading.key
-        check_room(len(self._series), self._limits.series)
-        ended = key in self._ended or key in self._ending
-        if self.store and not ended and (stored := self.store.load(key)):
+        check_room(len(self._series), self.limits.series)
+        if self.store and not self.has_ended(key) and (stored := self.store.load(key)):
             subject, series = stored
             series.timeline.assume_past(subject.count)
-            self._pool.adopt(key, subject)
+            self.pools[key].adopt(key, subject)
         else:
             series = Series(Timeline())
-        series.angles = series.angles or Angles.find(reading, self._angles)
+            self.ledger.close(key, events)  # those of another model
+            self.on_fresh(key)
+        if reading.time is None and reading.value is not None:
+            self.rules.note_untimed(key, self._report)
+        series.angles = self.rules.angles(reading, series.angles)
         series.fields = reading.fields or series.fields
         self._series[key] = series
         self._report.series += key not in self._evicted
         self._evicted.discard(key)
-        self._ended.discard(key)
-        self._ending.discard(key)
+        self.revive(key)
         return series
 
-    def _weigh(self, keys: Iterable[str]) -> None:
+    def has_ended(self, key: str) -> bool:
+        return key in self._ended or key in self._ending
+
+    def revive(self, key: str) -> None:
+        self._ended.discard(key)
+        self._ending.discard(key)
+
+    def weigh(self, keys: Iterable[str]) -> None:
         """Note that these series have changed, and keep all within the budget."""
-        sizes, series, filter_size = self._sizes, self._series, self._pool.size
+        sizes, series, pools = self._sizes, self._series, self.pools
         keys, self._woken = [*self._woken, *keys], {}
         for key in keys:
-            size = filter_size(key) + series[key].timeline.size() + 2 * len(key) + _ENTRY_BYTES
+            size = pools[key].size(key) + series[key].timeline.size() + 2 * len(key) + _ENTRY_BYTES
             self._bytes += size - sizes.pop(key, 0)
             sizes[key] = size
         self._changed.update(keys)
-        self.vigils.changed.update(keys)
-        if self._bytes > self._limits.memory:
+        if self._bytes > self.limits.memory:
             self._make_room()
 
     def _make_room(self) -> None:
         cause = (
-            f"{len(self._series):,} series need more than {show_size(self._limits.memory)} "
-            "of memory"
+            f"{len(self._series):,} series need more than {show_size(self.limits.memory)} of memory"
         )
         if not self.store:
             raise InputError(
@@ -296,46 +337,45 @@ class SeriesTable:
             "--max-memory changes that",
             once="memory",
         )
-        excess, least_recent = self._bytes - _EVICT_DOWN_TO * self._limits.memory, []
+        excess, least_recent = self._bytes - _EVICT_DOWN_TO * self.limits.memory, []
         for key, size in self._sizes.items():
             least_recent.append(key)
             if (excess := excess - size) <= 0:
                 break
-        self._evict(least_recent)
+        self.evict(least_recent)
 
     def evict_idle(self) -> None:
         """Free the series that have had no reading since the last call."""
-        self._evict(self._pool.idle())
+        self.evict(self.pools.idle())
 
-    def _evict(self, keys: list[str]) -> None:
-        def save(key: str) -> None:
+    def evict(self, keys: Iterable[str]) -> None:
+        for key in list(filter(self._series.__contains__, keys)):
             self._pay([key])
-            if key in self._changed:
+            if key in self._changed or key in self._woken:
                 self._write(key, for_checkpoint=False)
             self._drop(key)
             self._evicted.add(key)
 
-        self._pool.evict(keys, save)
-
     def end(self, key: str) -> None:
         """Forget a series for good."""
         self._pay([key])
-        self._pool.forget(key)
         self._drop(key)
         self.holding.discard(key)
-        self.vigils.series.pop(key, None)
-        self.vigils.changed.discard(key)
+        self.watches.forget(key)
+        self.on_end(key)
         if self.store:
             self._ended.add(key)
 
     def _drop(self, key: str) -> None:
+        self.pools.forget(key)
+        self._woken.pop(key, None)
         self._series.pop(key, None)
         self._bytes -= self._sizes.pop(key, 0)
         self._changed.discard(key)
 
     def _write(self, key: str, for_checkpoint: bool) -> None:
         assert self.store
-        packed = msgspec.msgpack.encode((self._pool.filter_bytes(key), self._series[key]))
+        packed = pack_series(self.pools[key].filter_bytes(key), self._series[key])
         self.store.keep(key, packed, for_checkpoint)
 
     def _pay(self, keys: Iterable[str]) -> None:
@@ -360,20 +400,20 @@ class SeriesTable:
 
     def dump(self) -> tuple[bytes, dict[str, Series]]:
         """All that is in memory: the filters as a `Fleet` stores them, and the rest."""
-        return self._pool.to_bytes(), self._series
+        return self.pools.usual.to_bytes(), self._series
 
     def restore(self, filters: bytes, series: dict[str, Series]) -> None:
-        self._pool.load(filters)
+        self.pools.usual.load(filters)
         self._series = series
         for key, one in series.items():
             if not one.timeline.landmarks:
-                one.timeline.assume_past(self._pool.lend(key).count)
+                one.timeline.assume_past(self.pools[key].lend(key).count)
 
     def known(self) -> Iterator[Known]:
         """The series in memory, by key. Each filter is good only until the next is asked for."""
         for key in sorted(self._series):
-            yield Known(key, self._pool.lend(key), self._series[key])
+            yield Known(key, self.pools[key].lend(key), self._series[key])
 
     def width(self, key: str) -> int:
         """The length of the readings that the series takes, or 0 while any will do."""
-        return int(self._pool.lend(key)._width)
+        return int(self.pools[key].lend(key)._width)

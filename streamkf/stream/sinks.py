@@ -5,10 +5,13 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from streamkf.stream.events import Event
 from streamkf.stream.sources import Source
+
+if TYPE_CHECKING:
+    from streamkf.stream.routes import Route
 
 
 class Sink:
@@ -21,6 +24,12 @@ class Sink:
     """The file being written, which must not be the input."""
 
     _claim: str | None = None  # what no other connector of the run may have too
+    _label = ""  # what messages call it. It holds no secret
+    _identity = ""  # by which its backlog knows it again
+    _url: str | None = None  # a reload keeps the sink if this is unchanged
+    _route: Route | None = None  # the events that it gets, if not all
+    _usual_events: Sequence[str] | None = None
+    _possible_events: Sequence[str] | None = None
 
     async def open(self, source: Source, position: Any) -> None:
         """Get ready. `position` is what `commit` last returned, or None."""
@@ -41,6 +50,9 @@ class Sink:
 
     async def close(self) -> None:
         """Called once after `open`, however the run ends."""
+
+    def _forget(self, key: str) -> None:
+        """A series has been ended, reset or renamed."""
 
 
 class _Callback(Sink):

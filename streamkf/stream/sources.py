@@ -13,7 +13,8 @@ from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
 
 if TYPE_CHECKING:
-    from streamkf.stream.state import Journal
+    from streamkf.stream.journal import Journal
+    from streamkf.stream.overview import Overview
 
 _BATCH = 1024
 
@@ -32,6 +33,14 @@ class Source:
 
     _claim: str | None = None  # what no other connector of the run may have too
     _continues = False  # an earlier run's state file says where it goes on
+    _label = ""  # what messages call it. It holds no secret
+    _identity = ""  # by which the state file knows it again
+    _url: str | None = None  # a reload keeps the source if this and its options are unchanged
+    _inner: Source | None = None  # the source that this one only transforms
+    _overview: Overview | None = None  # of the run, for its sinks
+    _is_history = False  # it is read up to its present end before the others begin
+    _is_remote = False  # its senders go on whether or not it is read
+    _can_replay = False  # after a crash, it brings again what followed the last checkpoint
 
     def __init__(self, options: ReadOptions | None = None) -> None:
         self.options = options or ReadOptions()
@@ -58,6 +67,25 @@ class Source:
         `series` holds the keys already known. A source that cannot be read twice keeps what it
         has received in `journal`.
         """
+
+    @property
+    def _is_connected(self) -> bool:
+        return True
+
+    @property
+    def _has_caught_up(self) -> bool:
+        """Whether history that is being followed has been read to its present end."""
+        return False
+
+    def _review(self) -> None:
+        """Say what has been passed over so far. A live run has no end at which to."""
+
+    def _unit(self, key: str) -> str | None:
+        """As the readings of a series were written."""
+        return None
+
+    def _avoid(self, paths: Sequence[Path]) -> None:
+        """These are the run's own files, which a folder or a pattern must not take in."""
 
 
 def _as_batch(item: Any) -> Sequence[Reading]:

@@ -1,9 +1,10 @@
-"""The state file: filters, positions and a message journal in one SQLite database.
+"""The state file: filters, positions, journals and backlogs in one SQLite database.
 
 Every stored value ends with its CRC-32, since SQLite itself does not notice altered content.
 
-A series' row has the number of the checkpoint that it belongs to. So rows can be written ahead, in
-any number of transactions: those of a checkpoint that never became whole are ignored, and deleted.
+A series' or a backlog's row has the number of the checkpoint that it belongs to. So rows can be
+written ahead, in any number of transactions: those of a checkpoint that never became whole are
+ignored, and deleted.
 """
 
 from __future__ import annotations
@@ -20,18 +21,27 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamkf.stream.errors import StateError
-from streamkf.stream.locks import lock_file
+from streamkf.stream.locks import Gate, lock_file
 
-FORMAT_VERSION = 4
-_NUMBERED_SINCE, _VIGILS_SINCE = 3, 4  # versions
-_APPLICATION_ID = int.from_bytes(b"SKFS")
+FORMAT_VERSION = 5
+_NUMBERED_SINCE, _SOURCES_SINCE = 3, 5  # versions
+APPLICATION_ID = int.from_bytes(b"SKFS")
 _TABLES = {
     "positions": "name TEXT PRIMARY KEY, value BLOB NOT NULL",
     "series": "key TEXT, checkpoint INTEGER, value BLOB NOT NULL, PRIMARY KEY (key, checkpoint)",
     "pulses": "key TEXT PRIMARY KEY, value BLOB NOT NULL",
     "vigils": "key TEXT PRIMARY KEY, value BLOB NOT NULL",
-    "journal": "number INTEGER PRIMARY KEY, value BLOB NOT NULL",
+    "journal": "source TEXT, number INTEGER, value BLOB NOT NULL, PRIMARY KEY (source, number)",
+    "backlog": "number INTEGER PRIMARY KEY, sink TEXT, checkpoint INTEGER, rank INTEGER, "
+    "events INTEGER, value BLOB NOT NULL",
+    "sent": "number INTEGER PRIMARY KEY, sink TEXT, value BLOB NOT NULL",
 }
+_INDEXES = {"in_order": "backlog (sink, number)", "by_rank": "backlog (sink, rank, number)"}
+# Of the sources that earlier versions could have taken turns with a file, the one with a journal.
+_JOURNALS_SOURCE = """(
+    SELECT name FROM positions WHERE name LIKE 'source %' ORDER BY name != 'source MqttSource',
+    name IN ('source FileSource', 'source PipeSource', 'source SensorSource') LIMIT 1
+)"""
 _UNNUMBERED_SERIES = "(SELECT key, 0 AS checkpoint, value FROM series)"
 _LAST_WHOLE = "checkpoint"  # its name among the positions
 
@@ -43,20 +53,27 @@ class Closing(NamedTuple):
     pulses: list[tuple[str, bytes]]
     vigils: list[tuple[str, bytes]]
     ended: list[str]
-    released: int  # the last entry of the journal that is no longer needed
+    unwatched: list[str]
+    released: dict[str, int]  # the last entry of each source's journal that is no longer needed
 
 
-def _seal(value: bytes) -> bytes:
+def seal(value: bytes) -> bytes:
     return value + zlib.crc32(value).to_bytes(4, "little")
 
 
 def _is_intact(sealed: object) -> bool:
-    return isinstance(sealed, bytes) and _seal(sealed[:-4]) == sealed
+    return isinstance(sealed, bytes) and seal(sealed[:-4]) == sealed
 
 
 def _create_tables(db: sqlite3.Connection) -> None:
     """Also the migration. The Structs that earlier versions hold lack only fields with defaults."""
-    if 0 < db.execute("PRAGMA user_version").fetchone()[0] < _NUMBERED_SINCE:
+    version = db.execute("PRAGMA user_version").fetchone()[0]
+    if 0 < version < _SOURCES_SINCE:
+        db.execute(f"CREATE TABLE owned ({_TABLES['journal']})")
+        db.execute(f"INSERT INTO owned SELECT {_JOURNALS_SOURCE}, number, value FROM journal")
+        db.execute("DROP TABLE journal")
+        db.execute("ALTER TABLE owned RENAME TO journal")
+    if 0 < version < _NUMBERED_SINCE:
         db.execute(f"CREATE TABLE numbered ({_TABLES['series']})")
         db.execute(f"INSERT INTO numbered SELECT * FROM {_UNNUMBERED_SERIES}")
         db.execute("DROP TABLE series")
@@ -64,7 +81,9 @@ def _create_tables(db: sqlite3.Connection) -> None:
         db.execute("ALTER TABLE numbered RENAME TO series")
     for name, columns in _TABLES.items():
         db.execute(f"CREATE TABLE IF NOT EXISTS {name} ({columns})")
-    db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+    for name, columns in _INDEXES.items():
+        db.execute(f"CREATE INDEX IF NOT EXISTS {name} ON {columns}")
+    db.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
@@ -86,20 +105,51 @@ def _create(path: Path) -> None:
             draft.unlink()
 
 
-class StateFile:
+class Database:
+    """The state file's tables. As it is, it has them in memory, for a run without a file."""
+
+    next_checkpoint = 0
+
+    def __init__(self) -> None:
+        self._db = sqlite3.connect(":memory:", isolation_level=None)
+        _create_tables(self._db)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        yield
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        yield
+
+    def execute(self, statement: str, *parameters: object) -> list[Any]:
+        """One that writes must be in a `transaction`."""
+        with self._explained():
+            return self._db.execute(statement, parameters).fetchall()
+
+    def close(self) -> None:
+        self._db.close()
+
+
+class InUse(StateError):
+    pass
+
+
+class StateFile(Database):
     """Holds an exclusive lock from opening to closing. A refused file is never written to."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = os.fspath(path)
-        self._is_current, self._has_vigils, self._series = False, False, "series"
+        self._is_current, self._series = False, "series"
         self._newer: set[str] = set()  # keys with a row for the next checkpoint
         self._superseded: set[str] = set()  # and for the last that began
         with ExitStack() as resources, self._explained():
             real = Path(os.path.realpath(path))
             if not real.exists():
                 _create(real)
-            locked = resources.enter_context(lock_file(real))
-            address = real.as_uri() + "?vfs=unix-none" * locked
+            descriptor = resources.enter_context(lock_file(real))
+            self._gate = Gate(descriptor)
+            address = real.as_uri() + "?vfs=unix-none" * (descriptor is not None)
             self._db = sqlite3.connect(address, timeout=0.5, isolation_level=None, uri=True)
             resources.callback(self._db.close)
             self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -116,7 +166,7 @@ class StateFile:
     def _check(self) -> None:
         application = self._db.execute("PRAGMA application_id").fetchone()[0]
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
-        if application != _APPLICATION_ID:
+        if application != APPLICATION_ID:
             raise StateError(f"{self.path} is not a streamkf state file: choose another --state")
         if version > FORMAT_VERSION:
             raise StateError(
@@ -124,20 +174,19 @@ class StateFile:
                 f"reads {FORMAT_VERSION}): upgrade streamkf"
             )
         self._series = "series" if version >= _NUMBERED_SINCE else _UNNUMBERED_SERIES
-        self._has_vigils = version >= _VIGILS_SINCE
         if not self._is_whole():
             raise self._damaged("its contents fail their check")
 
     def _is_whole(self) -> bool:
         return self._db.execute("PRAGMA integrity_check(1)").fetchone()[0] == "ok" and all(
             _is_intact(value)
-            for table in _TABLES
-            if table != "vigils" or self._has_vigils
+            for (table,) in self._db.execute("SELECT name FROM sqlite_master").fetchall()
+            if table in _TABLES
             for (value,) in self._db.execute(f"SELECT value FROM {table}")
         )
 
     def _in_use(self) -> StateError:
-        return StateError(f"{self.path} is in use by another run: end it, or use another --state")
+        return InUse(f"{self.path} is in use by another run: end it, or use another --state")
 
     def _damaged(self, cause: object) -> StateError:
         return StateError(
@@ -176,13 +225,16 @@ class StateFile:
             finally:
                 if self._db.in_transaction:
                     self._db.execute("ROLLBACK")
+                self._gate.leave()
 
     def _begin(self) -> None:
         if not self._db.in_transaction:
+            self._gate.enter()
             self._db.execute("BEGIN EXCLUSIVE")
         if not self._is_current:
             _create_tables(self._db)
-            self._db.execute("DELETE FROM series WHERE checkpoint > ?", (self._whole,))
+            for table in "series", "backlog":
+                self._db.execute(f"DELETE FROM {table} WHERE checkpoint > ?", (self._whole,))
             self._is_current, self._series = True, "series"
 
     def commit(self) -> None:
@@ -201,16 +253,16 @@ class StateFile:
                 yield identifier, sealed[:-4]
 
     def store(self, table: str, rows: Iterable[tuple[object, bytes]]) -> None:
-        sealed = ((identifier, _seal(value)) for identifier, value in rows)
+        sealed = ((identifier, seal(value)) for identifier, value in rows)
         self._db.executemany(f"INSERT OR REPLACE INTO {table} VALUES (?, ?)", sealed)
 
     def positions(self) -> dict[str, Any]:
         rows = self.select("SELECT name, value FROM positions")
         return {name: msgspec.msgpack.decode(value) for name, value in rows}
 
-    def vigils(self) -> Iterable[tuple[str, bytes]]:
-        """Those that it had when it was opened."""
-        return self.select("SELECT key, value FROM vigils") if self._has_vigils else ()
+    @property
+    def next_checkpoint(self) -> int:  # type: ignore[override]
+        return self._checkpoint + 1
 
     def _visible(self, columns: str) -> str:
         newest = self._checkpoint + 1 if self._is_current else self._whole
@@ -235,7 +287,7 @@ class StateFile:
 
     def store_series(self, key: str, value: bytes, for_checkpoint: bool) -> None:
         """For the checkpoint that has begun, or the next. It is committed with what follows."""
-        row = key, self._checkpoint + (not for_checkpoint), _seal(value)
+        row = key, self._checkpoint + (not for_checkpoint), seal(value)
         with self._explained():
             self._begin()
             self._db.execute("INSERT OR REPLACE INTO series VALUES (?, ?, ?)", row)
@@ -253,12 +305,15 @@ class StateFile:
             self.store("positions", closing.positions.items())
             self.store("positions", [(_LAST_WHOLE, msgspec.msgpack.encode(number))])
             for table, rows in ("pulses", closing.pulses), ("vigils", closing.vigils):
+                gone = [(key,) for key in closing.unwatched]
+                self._db.executemany(f"DELETE FROM {table} WHERE key = ?", gone)
                 self.store(table, rows)
-                self._db.executemany(f"DELETE FROM {table} WHERE key = ?", ended)
             self._db.executemany(
                 f"DELETE FROM series WHERE key = ? AND checkpoint <= {number:d}", ended
             )
-            self._db.execute("DELETE FROM journal WHERE number <= ?", (closing.released,))
+            self._db.executemany(
+                "DELETE FROM journal WHERE source = ? AND number <= ?", closing.released.items()
+            )
 
     def drop_superseded(self, most: int) -> bool:
         """Returns whether more are left."""
@@ -267,28 +322,3 @@ class StateFile:
         with self.transaction():
             self._db.executemany("DELETE FROM series WHERE key = ? AND checkpoint < ?", rows)
         return bool(keys)
-
-
-class Journal:
-    """Numbered entries, on disk by the time `append` returns.
-
-    A source sets `released` to the last number that it will never need again, once a checkpoint
-    has its present position.
-    """
-
-    def __init__(self, file: StateFile) -> None:
-        self._file = file
-        self.released = 0
-        rows = file.select("SELECT number, value FROM journal ORDER BY number DESC LIMIT 1")
-        self.last: int = max(dict(rows), default=0)
-
-    def append(self, entry: bytes) -> int:
-        with self._file.transaction():
-            self._file.store("journal", [(self.last + 1, entry)])
-        self.last += 1
-        return self.last
-
-    def read(self, after: int) -> tuple[int, bytes] | None:
-        """The first entry with a number above `after`."""
-        query = "SELECT number, value FROM journal WHERE number > ? ORDER BY number LIMIT 1"
-        return next(iter(list(self._file.select(query, after))), None)

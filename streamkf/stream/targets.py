@@ -13,9 +13,9 @@ import msgspec
 from streamkf.filters import MultiTargetTracker
 from streamkf.stream.errors import InputError
 from streamkf.stream.events import LostEvent, PlotEvent
+from streamkf.stream.journal import Journal
 from streamkf.stream.readings import Reading
 from streamkf.stream.sources import Source, as_source
-from streamkf.stream.state import Journal
 
 _COORDINATES = [
     ("lat|latitude", "lon|lng|long|longitude"),
@@ -63,7 +63,7 @@ class _Targets(Source):
             plots.live,
             plots.path,
         )
-        self._claim = plots._claim
+        self._claim, self._inner = plots._claim, plots
         self._chosen: dict[tuple[str, ...], list[int]] = {}
 
     def progress(self) -> float | None:

@@ -17,11 +17,10 @@ import msgspec
 from streamkf.filters import Alert, Monitor
 from streamkf.filters.alert_words import show_moment
 from streamkf.filters.durations import show_duration
-from streamkf.stream.alerts import news_events
-from streamkf.stream.events import AlertEvent, ClearEvent, Event, StaleEvent
-from streamkf.stream.report import Report
+from streamkf.stream.alerts import clear_event, news_events
+from streamkf.stream.events import AlertEvent, Event, StaleEvent
+from streamkf.stream.ledger import WHOLE_SOURCE, Ledger
 
-WHOLE_SOURCE = "*"  # the key of an alert about all series
 _LEAST_STEP = 1e-3  # seconds, so that asking again always moves on
 _WRONG_CLOCK = 365 * 86_400  # a longer step is a clock's doing, such as a return from 1970
 
@@ -43,14 +42,15 @@ class Clock(msgspec.Struct, gc=False):
     now: float = 0.0
     time: float = -math.inf  # of the last reading, as written
     outage: AlertEvent | None = None
-    open_alerts: int = 0
 
 
 class Vigils:
-    """Without `shared`, a series' silence shows only when it speaks again."""
+    """Those of one source. Without `shared`, a series' silence shows only when it speaks again."""
 
-    def __init__(self, lend: Lend, report: Report, shared: bool = True) -> None:
-        self._lend, self._report, self._shared = lend, report, shared
+    def __init__(self, lend: Lend, ledger: Ledger, shared: bool = True) -> None:
+        self._lend, self.tell, self._shared = lend, ledger.tell, shared
+        self.source_name = ""  # where there are several
+        self.on_new: Callable[[str], None] = lambda key: None
         self.clock = Clock()
         self.series: dict[str, Vigil] = {}
         self.changed: set[str] = set()
@@ -58,23 +58,23 @@ class Vigils:
         self._parked: list[tuple[float, str]] = []  # due on that, and waiting for the written times
 
     def restore(self, clock: Clock, series: Iterable[tuple[str, Vigil]]) -> None:
-        self.clock, self.series, self._report.open_alerts = clock, dict(series), clock.open_alerts
-        for key, vigil in self.series.items():
-            vigil.queued = math.inf
+        self.clock = clock
+        for key, vigil in series:
+            self.adopt(key, vigil)
+
+    def adopt(self, key: str, vigil: Vigil) -> None:
+        self.series[key], vigil.queued = vigil, math.inf
+        self._queue(key, vigil)
+
+    def ask_soon(self, key: str) -> None:
+        """Its settings have changed, and with them how long it may wait."""
+        if vigil := self.series.get(key):
+            vigil.wait = min(vigil.wait, max(self.clock.now - vigil.heard, 0.0))
             self._queue(key, vigil)
 
-    def take_changes(self) -> list[tuple[str, bytes]]:
+    def take_changes(self) -> list[tuple[str, Vigil]]:
         changed, self.changed = self.changed & self.series.keys(), set()
-        return [(key, msgspec.msgpack.encode(self.series[key])) for key in changed]
-
-    def tell(self, news: Iterable[AlertEvent | ClearEvent], events: list[Event]) -> None:
-        """Every alert and clear passes here, to be counted."""
-        for event in news:
-            raised = isinstance(event, AlertEvent)
-            self.clock.open_alerts = max(self.clock.open_alerts + (1 if raised else -1), 0)
-            self._report.alerts += raised
-            self._report.open_alerts = self.clock.open_alerts
-            events.append(event)
+        return [(key, self.series[key]) for key in changed]
 
     def before(self, key: str, time: float, events: list[Event]) -> bool:
         """A reading has come, and is yet to be filtered. Returns whether a filter was lent."""
@@ -101,6 +101,7 @@ class Vigils:
         """It has been filtered, and `time` is now the series' latest."""
         if (vigil := self.series.get(key)) is None:
             vigil = self.series[key] = Vigil(0, 0)
+            self.on_new(key)
         vigil.heard, vigil.time, vigil.wait, vigil.overdue = self.clock.now, time, wait, False
         if vigil.heard + wait < vigil.queued:
             self._queue(key, vigil)
@@ -164,14 +165,15 @@ class Vigils:
         self, like: Alert, since: float | None, quiet: float, offset: float, events: list[Event]
     ) -> None:
         moment = show_moment(math.nan if since is None else since, like.index, offset, quiet < 600)
+        name = self.source_name
         message = (
-            f"no reading from any series for {show_duration(quiet)}, since {moment}; "
+            f"no reading from {name or 'any series'} for {show_duration(quiet)}, since {moment}; "
             f"usually one within {show_duration(like.usual[1])}"
         )
         detected = None if since is None else round(since + quiet, 3)
         self.clock.outage = AlertEvent(
-            WHOLE_SOURCE, like.index, since, like.detected_index, detected, "silent", "critical",
-            None, [*like.usual], message,
+            f"{WHOLE_SOURCE} {name}".strip(), like.index, since, like.detected_index, detected,
+            "silent", "critical", None, [*like.usual], message,
         )  # fmt: skip
         self.tell([self.clock.outage], events)
 
@@ -179,17 +181,16 @@ class Vigils:
         """Each series has its whole wait again, in which to show that it is back too."""
         outage, self.clock.outage = self.clock.outage, None
         assert outage
-        index = outage.index if outage.time is None else None
-        clear = ClearEvent(WHOLE_SOURCE, outage.detected_index, time, "silent", outage.time, index)
-        self.tell([clear], events)
+        self.tell([clear_event(outage, outage.detected_index, time)], events)
         for key, vigil in self.series.items():
             vigil.wait += now - vigil.heard
             self._queue(key, vigil)
         self.changed.update(self.series)
 
-    def hear_untimed(self, events: list[Event]) -> None:
-        """A reading without a time has come."""
-        self._end_outage(self.clock.now, None, events)
+    def end_outage(self, events: list[Event]) -> None:
+        """At no known time: a reading without one has come, or the source has left the run."""
+        if self.clock.outage:
+            self._end_outage(self.clock.now, None, events)
 
     def fall_silent(self, stale: list[StaleEvent], whole: bool, events: list[Event]) -> None:
         """Live series without times, whose silence only their arrivals show."""

@@ -5,7 +5,7 @@ from streamkf._kernels.watch.notice cimport Notice
 
 # These are settings, and no part of the state. What is not set is infinite, or NaN for `ahead`.
 ctypedef struct Limits:
-    double above, below, lasting, ahead
+    double above, below, lasting, ahead, silent_after
 
 ctypedef struct Guard:
     int64_t side  # 1 while the readings are above, -1 while below

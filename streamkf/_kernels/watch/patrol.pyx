@@ -172,6 +172,14 @@ cdef inline double add_spells(Patrol* patrol, int j, Verdict* verdict) noexcept 
     return sentry.judge_spells(post_of(patrol, j), verdict, BEFORE_SILENCE * longest)
 
 
+cdef double time_to_silence(const Patrol* patrol) noexcept nogil:
+    cdef const Voice* own = &patrol.station.voice
+    if patrol.limits.silent_after == INFINITY:
+        return voice.time_to_silence(own, &patrol.beat, patrol.sensitivity)
+    cdef double left = patrol.limits.silent_after - (patrol.beat.mark.place - own.heard.place)
+    return left if left == left and patrol.beat.timed else INFINITY
+
+
 cdef void raise_silence(Patrol* patrol) noexcept nogil:
     cdef Station* station = patrol.station
     cdef Notice* notice = &station.silence
@@ -182,6 +190,8 @@ cdef void raise_silence(Patrol* patrol) noexcept nogil:
     notice.onset, notice.detected = station.voice.heard, beat.mark
     notice.amount = notice.span = beat.mark.place - station.voice.heard.place
     notice.high = voice.usual_gap(&station.voice, beat, patrol.sensitivity)
+    if patrol.limits.silent_after < INFINITY:
+        notice.high = patrol.limits.silent_after
     notice.low = min(station.voice.gap.shortest, notice.high)
     notice.observed = patrol.sentries[0].guard.last if patrol.width == 1 else NAN
 
@@ -207,7 +217,7 @@ cdef void set_wait(Patrol* patrol) noexcept nogil:
     cdef double wait = INFINITY
     cdef int j
     if station.silence.status in (CLOSED, ENDING, BRIEF) and not station.silence_accepted:
-        wait = voice.time_to_silence(&station.voice, &patrol.beat, patrol.sensitivity)
+        wait = time_to_silence(patrol)
     if patrol.beat.on_change:
         for j in range(patrol.width):
             wait = min(
@@ -247,8 +257,10 @@ cdef void pass_time(Patrol* patrol, bint heard) noexcept nogil:
         judge_held(patrol)
         for j in range(patrol.width):
             limits.check_time(&patrol.sentries[j].guard, &patrol.limits, beat)
-    if not heard and voice.time_to_silence(&station.voice, beat, patrol.sensitivity) <= 0:
-        if station.unusual.status != OPEN or station.unusual.topic != STAY or not beat.on_change:
+    if not heard and time_to_silence(patrol) <= 0:
+        if patrol.limits.silent_after < INFINITY or not (
+            station.unusual.status == OPEN and station.unusual.topic == STAY and beat.on_change
+        ):
             raise_silence(patrol)
     if heard:
         voice.hear(&station.voice, beat, station.silence_accepted)

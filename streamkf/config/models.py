@@ -10,12 +10,12 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 import streamkf as sk
-from streamkf.cli.filtering import FilterFlags
+from streamkf.config.filtering import FilterFlags, length_of
 from streamkf.connectors.formats.times import find_zone
 from streamkf.filters.pool import MakeFilter
 from streamkf.stream.targets import is_geographic
 
-_ALERT_FLAGS = ("kind", "sensitivity", "above", "below", "lasting", "warn_ahead")
+_ALERT_FLAGS = ("kind", "sensitivity", "above", "below", "lasting", "warn_ahead", "silent_after")
 _ARGUMENT = re.compile(rf"\b({'|'.join(_ALERT_FLAGS)})\b")
 _NAMED: dict[str, Callable[[], sk.Filter]] = {
     "auto": sk.Monitor,
@@ -33,13 +33,15 @@ def read_model(path: str, flag: str = "--model") -> Any:
     return model.as_switching() if isinstance(model, sk.BernoulliUniformModel) else model
 
 
-def prepare(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilter]:
+def prepare(
+    source: sk.Source, flags: FilterFlags, timezone: str | None = None
+) -> tuple[sk.Source, MakeFilter]:
     """The source to filter, which tracking changes, and the factory of its filters."""
     name = flags.model or "auto"
     if flags.lag and (name in _NAMED or name == "radar"):
         raise sk.InputError("--lag needs a model file: make one with streamkf fit")
     if name == "auto":
-        return source, _automatic(source, flags)
+        return source, _automatic(flags, timezone or source.options.timezone)
     if flags.false_alarm_every or flags.min_jump or flags.periods:
         raise sk.InputError(
             "--false-alarm-every, --min-jump and --period apply only to --model auto"
@@ -49,24 +51,35 @@ def prepare(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilte
             raise sk.InputError(f"--{flag.replace('_', '-')} applies only to --model auto")
     if name == "radar":
         return _tracking(source, flags)
+    return source, _plain_model(name, flags.lag)
+
+
+def series_model(name: str, timezone: str | None) -> Callable[[], sk.Filter]:
+    if name == "radar":
+        raise sk.InputError("radar is a model for whole sources: give it at the top of the file")
+    return _automatic(FilterFlags(), timezone) if name == "auto" else _plain_model(name, 0)
+
+
+def _plain_model(name: str, lag: int) -> Callable[[], sk.Filter]:
     if name in _NAMED:
-        return source, _NAMED[name]
+        return _NAMED[name]
     if not os.path.exists(name):
         raise sk.InputError(
             f"--model takes {', '.join(_NAMED)}, radar or a model file, and there is no {name}"
         )
     model = read_model(name)
-    filter_for(model, flags.lag)  # so that a model that has no filter is refused now
-    return source, lambda: filter_for(model, flags.lag)
+    filter_for(model, lag)  # so that a model that has no filter is refused now
+    return lambda: filter_for(model, lag)
 
 
-def _automatic(source: sk.Source, flags: FilterFlags) -> MakeFilter:
+def _automatic(flags: FilterFlags, timezone: str | None) -> Callable[[], sk.Filter]:
     if not math.isfinite((flags.false_alarm_every or 0) + flags.min_jump):
         raise sk.InputError("--false-alarm-every and --min-jump must be finite")
-    given, zone = flags.given_periods(), find_zone(source.options.timezone or "UTC")
+    given, zone = flags.given_periods(), find_zone(timezone or "UTC")
     periods = None if given is None else [length.value for length in given]
 
     lengths = {flag: length.value for flag, length in flags.given_lengths().items()}
+    silence = length_of(flags.silent_after, "--silent-after")
 
     def make_filter() -> sk.Filter:
         return sk.Monitor(
@@ -81,6 +94,7 @@ def _automatic(source: sk.Source, flags: FilterFlags) -> MakeFilter:
             timezone=zone if isinstance(zone, ZoneInfo) else None,
             false_alarm_every=flags.false_alarm_every,
             min_jump=flags.min_jump,
+            silent_after=silence.value if silence else None,
         )
 
     try:

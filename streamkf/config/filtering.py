@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,17 +10,21 @@ from typer import Option
 if TYPE_CHECKING:
     from streamkf.filters.durations import Length
 
-_ZERO = re.compile(r"0+(\.0*)? ?[a-z]*")
+DASHBOARD_PORT = 8765
 
 
-def length_of(text: str | None, flag: str) -> Length | None:
-    from streamkf.filters.durations import parse_length
+def _length(text: str, flag: str, or_zero: bool = False) -> Length:
+    from streamkf.filters.durations import as_length, parse_length
     from streamkf.stream.errors import InputError
 
     try:
-        return None if text is None else parse_length(text)
+        return as_length(text) if or_zero else parse_length(text)
     except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
+
+
+def length_of(text: str | None, flag: str) -> Length | None:
+    return None if text is None else _length(text, flag)
 
 
 def _deviation(meaning: str) -> object:
@@ -90,6 +93,12 @@ class FilterFlags:
             help="Alert when a limit is forecast within this long; 0 never does (default: 12h).",
         ),
     ] = None
+    silent_after: Annotated[
+        str | None,
+        Option(
+            metavar="LENGTH", help="Alert after this long without a reading (default: learned)."
+        ),
+    ] = None
     lag: Annotated[
         int, Option(min=0, metavar="N", help="With a model file: estimate N readings back.")
     ] = 0
@@ -115,14 +124,8 @@ class FilterFlags:
 
     def given_lengths(self) -> dict[str, Length]:
         """Those of the limits, by flag. Unlike a period, they may be 0."""
-        from streamkf.filters.durations import Length
-
         texts = {"--lasting": self.lasting, "--warn-ahead": self.warn_ahead}
-        return {
-            flag: length_of(None if _ZERO.fullmatch(text) else text, flag) or Length(0, False)
-            for flag, text in texts.items()
-            if text is not None
-        }
+        return {flag: _length(text, flag, or_zero=True) for flag, text in texts.items() if text}
 
     def given_periods(self) -> list[Length] | None:
         if not self.periods:

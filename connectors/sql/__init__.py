@@ -1,0 +1,1 @@
+"""The tables `estimates`, `jumps` and `alerts`, in PostgreSQL or SQLite."""

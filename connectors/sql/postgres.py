@@ -1,0 +1,95 @@
+"""The tables in PostgreSQL: `postgresql://[user[:password]@]host[:port]/database`, as libpq has it."""
+
+from __future__ import annotations
+
+import re
+from contextlib import ExitStack
+from typing import Any
+
+import msgspec
+
+from streamkf.connectors.sql.sink import ANSWER_SECONDS, SqlSink
+from streamkf.connectors.sql.tables import COLUMNS, VERSION_TABLE, Rows, clearing, quoted
+from streamkf.stream import OutputError
+from streamkf.stream.errors import import_extra
+from streamkf.stream.remote import Rejected, Unreachable, Unwelcome
+
+_TYPES = {
+    "text": "text",
+    "integer": "bigint",
+    "time": "timestamptz",
+    "number": "double precision",
+    "flag": "boolean",
+    "json": "jsonb",
+}
+_DEFAULTS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 20,
+    "tcp_user_timeout": 1000 * ANSWER_SECONDS,
+    "application_name": "streamkf",
+    "client_encoding": "utf8",
+}
+_EVENTS_FAULT = ("22", "23", "54")  # classes of SQLSTATE: data, constraints, limits
+# A refusal to connect comes without its SQLSTATE.
+_REFUSAL = re.compile(r"password|does not exist|pg_hba|permission denied|certificate|invalid")
+_ONE_AT_A_TIME = int.from_bytes(b"SKFS")  # the lock under which the tables are made
+
+
+def _insertion(table: str) -> str:
+    """All rows are one parameter, which costs far less than one for each value."""
+    values = [
+        f"to_timestamp((r->>{n})::float8)" if kind == "time" else f"(r->>{n})::{_TYPES[kind]}"
+        for n, kind in enumerate(COLUMNS[table].values())
+    ]
+    return (
+        f"INSERT INTO {table} ({quoted(table)}) SELECT {', '.join(values)} "
+        "FROM jsonb_array_elements(%s::jsonb) AS r ON CONFLICT DO NOTHING"
+    )
+
+
+class PostgresSink(SqlSink):
+    _types = _TYPES
+
+    def __init__(self, url: str) -> None:
+        self._psycopg = import_extra("psycopg", "postgresql")
+        self._errors = self._psycopg.Error
+        try:
+            self._parameters = _DEFAULTS | self._psycopg.conninfo.conninfo_to_dict(url)
+        except (self._psycopg.Error, ValueError):  # whose message may quote the password
+            raise OutputError(
+                "the address is not of the form postgresql://[user[:password]@]host[:port]/database"
+                ", with libpq's options, and any @, / or % in the password percent-encoded"
+            ) from None
+
+    def _connect(self) -> Any:
+        with ExitStack() as on_failure:
+            connection = self._psycopg.connect(autocommit=True, **self._parameters)
+            on_failure.callback(connection.close)
+            connection.execute(f"SET statement_timeout = '{ANSWER_SECONDS}s'")
+            with connection.transaction():
+                connection.execute("SELECT pg_advisory_xact_lock(%s)", [_ONE_AT_A_TIME])
+                query = (
+                    "SELECT name FROM unnest(%s::text[]) name WHERE to_regclass(name) IS NOT NULL"
+                )
+                found = connection.execute(query, [[*COLUMNS, VERSION_TABLE]])
+                elsewhere = (
+                    "choose another database, or a schema with ?options=-csearch_path%3DNAME"
+                )
+                self._prepare(connection, {name for (name,) in found}, elsewhere)
+            on_failure.pop_all()
+            return connection
+
+    def _store(self, connection: Any, rows: Rows) -> None:
+        with connection.transaction(), connection.cursor() as cursor:
+            for table, some in rows.inserts.items():
+                cursor.execute(_insertion(table), [msgspec.json.encode(some).decode()])
+            if rows.clears:
+                cursor.executemany(clearing("%s", "to_timestamp(%s)", "%s", "%s"), rows.clears)
+
+    def _explain(self, error: Any) -> OutputError:
+        cause = (str(error).splitlines() or ["the connection is lost"])[0]
+        cause = " ".join(cause.rpartition("failed: ")[2].split())
+        if (error.sqlstate or "").startswith(_EVENTS_FAULT):
+            return Rejected(cause)
+        passing = isinstance(error, self._psycopg.OperationalError | self._psycopg.InterfaceError)
+        return Unreachable(cause) if passing and not _REFUSAL.search(cause) else Unwelcome(cause)

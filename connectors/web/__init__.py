@@ -1,0 +1,1 @@
+"""HTTP, on aiohttp: a source that is posted to, and the sinks that post."""

@@ -1,0 +1,182 @@
+"""Settings for some series and not for others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from datetime import timedelta, tzinfo
+from typing import Any, NamedTuple
+
+from streamkf.filters import Filter, Monitor
+from streamkf.filters.durations import Length, as_length
+from streamkf.stream.angles import Angles
+from streamkf.stream.patterns import Patterns
+from streamkf.stream.readings import Reading
+from streamkf.stream.report import Report
+
+_LENGTHS = ("lasting", "warn_ahead", "silent_after")
+_NOT_THE_FILTERS = ("model", "angle", "missing", "unit", "ignore", "mute")
+
+
+@dataclass(frozen=True)
+class SeriesRule:
+    """Settings for the series whose keys `match`: a shell pattern, or several.
+
+    Every rule that matches applies, and the later wins. None leaves a setting as it is.
+
+    `model` makes these series' filters. `kind` and those after it are `Monitor`'s arguments, in
+    which a length may be written as "2m", and an infinite limit lifts an earlier one. `angle` is
+    true for degrees that wrap, or names such fields of a vector. `missing` lists the numbers that
+    mean no reading. `ignore` drops the readings, and `mute` only the alerts.
+
+    >>> SeriesRule("boiler/*", above=6, lasting="2m", unit="bar").above
+    6
+    """
+
+    match: str | Sequence[str]
+    _: KW_ONLY
+    model: Callable[[], Filter] | None = None
+    angle: bool | Sequence[str] | None = None
+    missing: Sequence[float] | None = None
+    unit: str | None = None
+    ignore: bool | None = None
+    mute: bool | None = None
+    kind: str | None = None
+    sensitivity: float | None = None
+    above: float | None = None
+    below: float | None = None
+    lasting: float | timedelta | str | None = None
+    warn_ahead: float | timedelta | str | None = None
+    silent_after: float | timedelta | str | None = None
+    periods: Sequence[float | timedelta | str] | None = None
+    timezone: str | tzinfo | None = None
+    false_alarm_every: float | None = None
+    min_jump: float | None = None
+
+    def __post_init__(self) -> None:
+        Patterns(self.match)
+        if not (self.model is None or callable(self.model)):
+            raise TypeError("model must be a class or a function that returns a new filter")
+        settings = _treatment([self]).settings
+        limited = settings.get("above") is not None or settings.get("below") is not None
+        Monitor(**settings | ({} if limited else {"above": 0}))  # another rule may give the limit
+
+
+class Treatment(NamedTuple):
+    """What the rules come to for one series."""
+
+    settings: dict[str, Any]  # for its filter, the latest given last
+    model: Callable[[], Filter] | None = None
+    angle: bool | Sequence[str] | None = None
+    missing: frozenset[float] = frozenset()
+    unit: str | None = None
+    ignore: bool = False
+    mute: bool = False
+    needs_times: bool = False
+
+
+def _length(given: float | timedelta | str, name: str) -> Length:
+    try:
+        return as_length(given)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+def _treatment(rules: Iterable[SeriesRule]) -> Treatment:
+    given: dict[str, Any] = {}
+    for rule in rules:
+        for field in fields(rule)[1:]:
+            if (value := getattr(rule, field.name)) is not None:
+                given.pop(field.name, None)
+                given[field.name] = value
+    rest = {name: given.pop(name) for name in _NOT_THE_FILTERS if name in given}
+    rest["missing"] = frozenset(map(float, rest.get("missing", ())))
+    lengths = {name: _length(given[name], name) for name in _LENGTHS if name in given}
+    given |= {name: length.value for name, length in lengths.items()}
+    periods = [_length(period, "periods") for period in given.get("periods", ())]
+    if "periods" in given:
+        given["periods"] = tuple(period.value for period in periods)
+    for name, lifted in ("above", math.inf), ("below", -math.inf):
+        if given.get(name) == lifted:
+            given[name] = None
+    lengths.pop("silent_after", None)  # which a live source measures by its arrivals
+    needs_times = any(length.has_unit for length in [*lengths.values(), *periods])
+    return Treatment(given, **rest, needs_times=needs_times)
+
+
+_USUAL = Treatment({})
+
+
+class Rules:
+    """`angles` and `mute_recurring` are those of a `Pipeline`, and apply to every series."""
+
+    def __init__(
+        self,
+        rules: Iterable[SeriesRule] = (),
+        angles: Sequence[str] = (),
+        mute_recurring: bool = False,
+    ) -> None:
+        self.given = list(rules)
+        if wrong := [rule for rule in self.given if not isinstance(rule, SeriesRule)]:
+            raise TypeError(f"series must hold SeriesRule objects, not {type(wrong[0]).__name__}")
+        self.patterns = [Patterns(rule.match) for rule in self.given]
+        self._angles = [angles] if isinstance(angles, str) else angles
+        self.mute_recurring = mute_recurring
+        self.changes_readings = any(rule.ignore or rule.missing for rule in self.given)
+        self._by_key: dict[str, Treatment] = {}
+        self._by_rules: dict[tuple[int, ...], Treatment] = {}
+
+    def of(self, key: str) -> Treatment:
+        if not self.given:
+            return _USUAL
+        if (found := self._by_key.get(key)) is None:
+            numbers = tuple(n for n, matches in enumerate(self.patterns) if matches(key))
+            if numbers not in self._by_rules:
+                self._by_rules[numbers] = _treatment(self.given[n] for n in numbers)
+            found = self._by_key[key] = self._by_rules[numbers]
+        return found
+
+    def ignores(self, key: str) -> bool:
+        return self.of(key).ignore
+
+    def admit(self, readings: Sequence[Reading], report: Report) -> Sequence[Reading]:
+        """Without those that are ignored, and with None for what is missing."""
+        if not self.changes_readings:
+            return readings
+        admitted = []
+        for reading in readings:
+            treatment = self.of(reading.key)
+            if treatment.ignore:
+                report.ignored += 1
+            elif missing := treatment.missing:
+                value = _without(missing, reading.value)
+                admitted.append(Reading(reading.key, value, reading.time, reading.fields))
+            else:
+                admitted.append(reading)
+        return admitted
+
+    def angles(self, reading: Reading, stored: Angles | None) -> Angles | None:
+        angle = self.of(reading.key).angle
+        if angle is False:
+            return None
+        if angle is None:
+            return stored or Angles.find(reading, self._angles)
+        if stored and not stored.presumed:
+            return stored
+        every = reading.fields or [reading.key]
+        return Angles.find(reading, every if angle is True else angle)
+
+    def note_untimed(self, key: str, report: Report) -> None:
+        if self.of(key).needs_times:
+            report.note(
+                f"warning: {key} has no times, so each second of its lasting, warn_ahead or "
+                "periods counts as one reading: give them as numbers of readings",
+                once=("untimed", key),
+            )
+
+
+def _without(missing: frozenset[float], value: Any) -> Any:
+    if hasattr(value, "__len__"):
+        return [_without(missing, item) for item in value]
+    return None if value in missing else value

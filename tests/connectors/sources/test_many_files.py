@@ -1,0 +1,65 @@
+import gzip
+import random
+import time
+
+import pytest
+
+from support.command import parse, refusal, started, streamkf, wait_until
+
+
+def day(number, count=3):
+    return "time,v\n" + "".join(f"{100_000 * number + n},{number}\n" for n in range(count))
+
+
+@pytest.fixture
+def logs(tmp_path):
+    (folder := tmp_path / "logs").mkdir()
+    (folder / "day10.csv").write_text("v;time\n10;1000000")
+    (folder / "day2.csv.gz").write_bytes(gzip.compress(day(2).encode()))
+    (folder / "day9.csv").write_text(day(9) + "what?\n")
+    return folder
+
+
+@pytest.mark.parametrize("names", [[""], ["day*"], ["day9.csv", "day10.csv", "day2.csv.gz"]])
+def test_they_are_one_feed_in_order_of_name(logs, names):
+    (logs / "README.md").write_text("Version 3")
+    done = streamkf("run", *(logs / name for name in names))
+    assert [(e["index"], e["observed"]) for e in parse(done.stdout)] == [
+        *enumerate([2] * 3 + [9] * 3 + [10])
+    ]
+    assert "day9.csv, line 5 is unreadable" in done.stderr
+    assert ("README.md is passed over" in done.stderr) == (names == [""])
+
+
+def test_refusals(logs):
+    assert "matches no file" in refusal("run", logs / "*.tsv")
+    assert "absent.csv" in refusal("inspect", logs / "day9.csv", logs / "absent.csv")
+    assert "both the input" in refusal("run", *logs.iterdir(), "--to", logs / "day9.csv")
+    assert "both the input" in refusal("run", logs, "--to", logs / "day9.csv")
+    (logs / "day3.csv").write_bytes(b"PK\x03\x04....")
+    assert "day3.csv: the input is not text" in refusal("run", logs)
+
+
+def test_a_later_run_reads_only_what_is_new(logs):
+    command = ["run", logs, "--state", logs / "s"]
+    assert len(parse(streamkf(*command).stdout)) == 6  # the last line may yet grow
+    (logs / "day11.csv").write_text(day(11))
+    (logs / "day9.csv").write_text(day(9, 30))
+    done = streamkf(*command)
+    assert [event["observed"] for event in parse(done.stdout)] == [10, 11, 11, 11]
+    assert "day9.csv has changed since it was read" in done.stderr
+    assert streamkf(*command).stdout == ""
+
+
+def test_a_followed_folder_through_kills(tmp_path):
+    (folder := tmp_path / "logs").mkdir()
+    out, rng = tmp_path / "out.jsonl", random.Random(0)
+    command = ["run", folder, "--follow", "--state", tmp_path / "s", "--to", out]
+    for number in range(1, 7, 2):
+        with started(*command, "--checkpoint-seconds", 0.02, "--events", "estimate"):
+            (folder / f"{number}.csv").write_text(day(number, 4000))
+            wait_until(lambda: out.exists() and f'"observed":{number}' in out.read_text())  # noqa: B023
+            (folder / f"{number + 1}.csv").write_text(day(number + 1, 4000))
+            time.sleep(rng.random() * 1.2)
+    streamkf(*[part for part in command if part != "--follow"], "--events", "estimate")
+    assert out.read_text() == streamkf("run", folder, "--events", "estimate").stdout
