@@ -20,7 +20,7 @@ from streamkf.stream import (
     PlotEvent,
     Sink,
 )
-from streamkf.stream.vigils import WHOLE_SOURCE
+from streamkf.stream.ledger import is_whole_source
 
 MOST_PANELS = 8  # of one series
 _METRES_A_DEGREE = 111_195.0
@@ -86,7 +86,7 @@ class History(Sink):
             elif isinstance(event, ArrivalEvent):
                 self.arrivals[event.key] = event
             elif isinstance(event, AlertEvent | ClearEvent):
-                for one in series.values() if event.key == WHOLE_SOURCE else filter(None, [past]):
+                for one in series.values() if is_whole_source(event.key) else filter(None, [past]):
                     one.note_alert(event)
             elif past and isinstance(event, JumpEvent):
                 past.jumps.append(event)

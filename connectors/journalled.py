@@ -16,7 +16,7 @@ from streamkf.stream import InputError, Journal, Reading, ReadOptions
 
 
 class Entries:
-    """A journal whose entries are needed until they have been read. Without one, it does nothing."""
+    """A journal whose entries are needed until they are read. Without one, it does nothing."""
 
     def __init__(self, journal: Journal | None = None, last_read: int = 0) -> None:
         self._journal, self.last_read = journal, last_read

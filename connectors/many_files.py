@@ -60,7 +60,7 @@ class ManyFiles(DecodingSource):
         self._resumable, self._left = False, 0
         for place in () if options.follow else places:
             if not self._files_at(place):
-                what = "has no file to read" if place.is_dir() else "matches no file"
+                what = "is a folder with no file to read" if place.is_dir() else "matches no file"
                 raise InputError(f"{place} {what} (--follow would wait for one)")
 
     def _avoid(self, paths: Sequence[Path]) -> None:

@@ -1,7 +1,7 @@
 """Events as a Parquet file, with the columns of CSV.
 
-Parquet cannot be appended to. So events gather as JSON Lines in a hidden draft beside the file, which
-is now and then written anew with them. It is a whole file at every moment.
+Parquet cannot be appended to. So events gather as JSON Lines in a hidden draft beside the file,
+which is now and then written anew with them. It is a whole file at every moment.
 """
 
 from __future__ import annotations
@@ -80,7 +80,7 @@ class ParquetSink(Sink):
             self._begin_draft()
 
     def _recover(self, position: _Position | None) -> None:
-        """Keep what the last checkpoint covered. Without one, a live run keeps all that it finds."""
+        """Keep what the last checkpoint covered. Without one, a live run keeps all it finds."""
         drafts = sorted(self.path.parent.glob(f".{glob.escape(self.path.name)}.*.draft"))
         merged = self._last_merged()
         for draft in drafts:
@@ -123,7 +123,7 @@ class ParquetSink(Sink):
         self._due = 0.0
 
     async def close(self) -> None:
-        """A recording that fails leaves the old file, and a state's next run finishes its drafts."""
+        """A recording that fails leaves the old file, and a state's next run merges its drafts."""
         with self._explained():
             if self._is_live and not self._has_state:
                 self._close_draft()

@@ -14,7 +14,7 @@ FAULTS_ON = 23  # a Wednesday
 
 
 def building(days: Any) -> dict[str, Any]:
-    rng, hours = np.random.default_rng(0), days % 1 * 24
+    rng, hours = np.random.default_rng(0), np.round(days % 1 * 24, 6)
 
     def noise(size: float) -> Any:
         return rng.normal(0, size, len(days))

@@ -139,7 +139,7 @@ class Decoder:
     def _finish(self, may_grow: bool) -> None:
         if may_grow and self._state.lines.unfinished.strip():
             self._report.note("the last line has no line end yet, so it is kept for the next run")
-            self._settle(final=True)
+            self._settle(final=True, may_grow=True)
         else:
             self._end_file()
         self.reader.finish()
@@ -362,12 +362,12 @@ class Decoder:
                 return
         held.clear()
 
-    def _settle(self, final: bool) -> None:
+    def _settle(self, final: bool, may_grow: bool = False) -> None:
         state = self._state
         if state.sample:
             if guess := self._sniffer.best_guess([text for _, text in state.sample]):
                 self._adopt(guess, doubtful=not final)
-            elif final:
+            elif final and not may_grow:  # or it may be the header of the line that is kept
                 self._report.skipped += len(state.sample)
                 state.sample = []
         if final and isinstance(state.layout, Table):

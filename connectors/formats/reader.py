@@ -77,6 +77,8 @@ class RecordReader:
         if began_series and self._beginnings == _MANY_BEGINNINGS:
             self._question_key()
         # A live run has no end at which to say this.
+        if self.live and self.extractor.unread_switches and not self._switch_notes:
+            self._name_switches()  # those that come later are gathered for `review`
         if self.live and (not gave_reading or report.ignored >= self._next_reminder):
             self._name_passed_over()
 

@@ -1,4 +1,4 @@
-"""The tables in PostgreSQL: `postgresql://[user[:password]@]host[:port]/database`, as libpq has it."""
+"""The tables in PostgreSQL: `postgresql://user@host/database`, or any URL that libpq takes."""
 
 from __future__ import annotations
 

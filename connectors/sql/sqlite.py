@@ -58,10 +58,8 @@ class SqliteSink(SqlSink):
         with connection:
             for table, some in rows.inserts.items():
                 marks = ", ".join("?" * len(COLUMNS[table]))
-                connection.executemany(
-                    f"INSERT INTO {table} ({quoted(table)}) VALUES ({marks}) ON CONFLICT DO NOTHING",
-                    some,
-                )
+                insertion = f"INSERT INTO {table} ({quoted(table)}) VALUES ({marks})"
+                connection.executemany(f"{insertion} ON CONFLICT DO NOTHING", some)
             connection.executemany(clearing(*"????"), rows.clears)
 
     def _explain(self, error: Any) -> OutputError:

@@ -1,4 +1,4 @@
-"""The tables, and the rows that events make in them. Each is keyed so that a repeat changes nothing.
+"""The tables, and the rows that events make in them, keyed so that a repeat changes nothing.
 
 A change here needs a higher `VERSION`, and a migration.
 """

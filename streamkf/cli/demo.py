@@ -15,6 +15,7 @@ DEMOS = {
     "radar": "targets in clutter, tracked live in the browser",
     "changes": "each kind of change, found with no settings",
     "alerts": "faults in a building, found with no settings and put into words",
+    "site": "a building run from a config file into SQLite, with no server",
     "seasons": "a day and a week, learned with no settings, and forecasts",
     "mqtt": "readings published to your broker, filtered, and published back",
     "unsupervised": "filtering with learned parameters, beside the true ones",
@@ -47,7 +48,9 @@ def demo(
     ] = False,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", help="Where to save the plot (default: NAME.png)."),
+        typer.Option(
+            "--output", "-o", help="Where to save the plot (default: NAME.png), or the site."
+        ),
     ] = None,
 ) -> None:
     """Run a short demo. Each is a script to copy, in streamkf.demos."""

@@ -39,7 +39,7 @@ def _level(known: Known) -> Any:
         level = _plain([outlook.of_component(subject, j, now)[0] for j in range(subject._width)])
     else:
         with suppress(ValueError, TypeError, AttributeError, NotImplementedError):
-            level = _plain(subject.forecast(1).mean)  # type: ignore[attr-defined]
+            level = _plain(subject.forecast(1).mean)
     return angles.wrapped(level) if angles and level is not None else level
 
 

@@ -18,7 +18,7 @@ from streamkf.filters.pool import MakeFilter
 from streamkf.stream import InputError, SeriesRule, Sink, Source, StreamError, open_sink
 from streamkf.stream.memory import parse_size
 from streamkf.stream.plan import Plan
-from streamkf.stream.registry import named
+from streamkf.stream.registry import Connector, named
 from streamkf.stream.routes import Route, event_types
 from streamkf.stream.rules import Rules
 
@@ -59,7 +59,7 @@ class Planner:
             (file.top, file.tables) if file else (Table(), {name: [] for name in keys.TABLES})
         )
         own = top.settings | self._paths_in(top.settings)
-        settings = ({"switches": True} if file else {}) | own | self._given
+        settings: dict[str, Any] = ({"switches": True} if file else {}) | own | self._given
         filtering = keys.settings_of(keys.FILTERING) & settings.keys()
         source_tables = self._source_tables(tables["source"])
         if all(table.settings["url"][0].startswith("radar:") for table in source_tables):
@@ -70,7 +70,7 @@ class Planner:
         with top.blamed():
             zone = settings.get("timezone") or sources[0].options.timezone
             prepared = [prepare(source, self.flags, zone) for source in sources]
-            sizes = [_size(settings, name) for name in ("max_memory", "max_backlog")]
+            max_memory, max_backlog = _size(settings, "max_memory"), _size(settings, "max_backlog")
             events = event_types(settings["events"]) if "events" in settings else None
             servers = self._servers(settings)
         sinks = [self._sink(table, events) for table in self._sink_tables(top, tables["sink"])]
@@ -86,7 +86,8 @@ class Planner:
             Path(settings["state"]) if "state" in settings else None,
             settings.get("checkpoint_seconds"),
             settings.get("idle_seconds", Plan.idle_seconds),
-            *sizes,
+            max_memory,
+            max_backlog,
             self.hide,
         )
 
@@ -94,7 +95,7 @@ class Planner:
         """A path in the file is from the file's folder, wherever a service is started."""
         return str(self._path.parent / local_path(path).expanduser()) if self._path else path
 
-    def _paths_in(self, settings: dict[str, Any]) -> dict[str, str]:
+    def _paths_in(self, settings: dict[str, Any]) -> dict[str, Any]:
         names = ["state"] + ["model"] * ("." in settings.get("model", ""))
         return {name: self._beside(settings[name]) for name in names if name in settings}
 
@@ -180,9 +181,9 @@ class Planner:
             return SeriesRule(**settings)
 
 
-def _named(connector: Any, table: Table) -> Any:
+def _named(connector: Connector, table: Table) -> Connector:
     if table.written:
-        named(connector, connector._url, shown=table.written["url"])
+        named(connector, connector._url or "", shown=table.written["url"])
     if name := table.settings.get("name"):
         connector._label = connector._identity = name
     return connector

@@ -26,10 +26,10 @@ _SOURCES_COUNTS = (
 
 def as_sources(given: Any) -> list[Source]:
     """A list of sources, paths or URLs is several. Any other list is one source's readings."""
-    location = str | os.PathLike
+    location = (str, os.PathLike)
     if isinstance(given, location):
         return [open_source(given)]
-    if isinstance(given, list | tuple) and given and isinstance(given[0], Source | location):
+    if isinstance(given, list | tuple) and given and isinstance(given[0], (Source, *location)):
         return [open_source(one) if isinstance(one, location) else as_source(one) for one in given]
     return [as_source(given)]
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 
 class Patterns:
-    """`*` also passes `/`. A key always matches itself, also if it has brackets, as `t [°C]` does."""
+    """`*` also passes `/`. A key always matches itself, even one such as `t [°C]`."""
 
     def __init__(self, patterns: str | Iterable[str]) -> None:
         self.texts = (patterns,) if isinstance(patterns, str) else tuple(patterns)

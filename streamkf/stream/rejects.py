@@ -33,6 +33,7 @@ def set_aside(events: Sequence[Event], sink: str, cause: str, overview: Overview
         except OSError as error:
             fate += f", and {path} cannot be written: {error.strerror}"
     overview.report.note(
-        f"error: {sink} will not take the {events[0].type} of {events[0].key:.200} ({cause}). {fate}",
+        f"error: {sink} will not take the {events[0].type} of {events[0].key:.200} ({cause}). "
+        + fate,
         once=("rejected", sink, events[0].type, cause[:20], fate, time.monotonic() // 600),
     )

@@ -47,7 +47,9 @@ class Report:
     redelivered: int = 0  # messages that the broker sent twice
     alerts: int = 0
     open_alerts: int = 0  # an earlier run's too
-    _is_ignored: Callable[[str], bool] = field(default=lambda key: False, repr=False, init=False)
+    _is_ignored: Callable[[str], bool] = field(
+        default_factory=lambda: lambda key: False, repr=False, init=False, compare=False
+    )
     _subjects: set[Hashable] = field(default_factory=set, repr=False, init=False)
 
     def note(self, message: str, once: Hashable = None) -> None:

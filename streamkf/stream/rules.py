@@ -60,7 +60,8 @@ class SeriesRule:
             raise TypeError("model must be a class or a function that returns a new filter")
         settings = _treatment([self]).settings
         limited = settings.get("above") is not None or settings.get("below") is not None
-        Monitor(**settings | ({} if limited else {"above": 0}))  # another rule may give the limit
+        stand_in: dict[str, Any] = {} if limited else {"above": 0}  # another rule may give one
+        Monitor(**settings | stand_in)
 
 
 class Treatment(NamedTuple):

@@ -10,6 +10,7 @@ NAMES = [
     "switching",
     "files",
     "mqtt",
+    "site",
     "tracking",
     "auto",
     "changes",

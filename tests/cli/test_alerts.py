@@ -53,7 +53,7 @@ def test_events_with_no_flags(feed):
         }
     ]
     [clear] = parse(done.stdout, "clear")
-    assert list(clear) == ["type", "key", "index", "time", "kind", "since"]
+    assert list(clear) == ["type", "key", "index", "time", "kind", "since", "severity"]
     assert (clear["kind"], clear["since"]) == (
         "high",
         MONDAY + 48_000,

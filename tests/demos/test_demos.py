@@ -44,6 +44,14 @@ def test_demos_with_a_plot(name, shown, tmp_path):
     assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_site(tmp_path):
+    output = streamkf("demo", "site", "-o", "here", cwd=tmp_path).stdout
+    for name in "room", "compressor", "door", "pressure", "meter":
+        assert f"building/{name} (" in output
+    assert len(streamkf("state", "list", tmp_path / "here/site.state").stdout.splitlines()) == 6
+    assert "in the way" in refusal("demo", "site", "-o", "here", cwd=tmp_path)
+
+
 def test_radar():
     output = streamkf("demo", "radar", "--fast").stdout
     assert "http://127.0.0.1:" in output and "straight -> turning" in output

@@ -21,7 +21,7 @@ def test_events_go_out_in_order_and_are_announced(broker):
     assert json.loads(watcher.on("out/jump/room/temperature")[0])["index"] == 100
     latecomer = broker.client("homeassistant/sensor/+/config")
     config = json.loads(wait_until(lambda: latecomer.messages)[0][1])
-    assert (config["state_topic"], config["availability_topic"]) == (topic, "out/status")
+    assert (config["state_topic"], config["availability"][0]["topic"]) == (topic, "out/status")
 
 
 def test_it_never_feeds_on_itself_and_leaves_a_will(mosquitto):

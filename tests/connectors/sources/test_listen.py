@@ -61,7 +61,8 @@ async def listening(options="", scheme="http", context=None):
         (gzip.compress(TABLE.encode()), IN_TABLE),
         ("a/b 1\na/c 2\n", [("in/a/b", 1, None), ("in/a/c", 2, None)]),
         (
-            f'cpu,host=a,cpu=0 idle=91.5,n=3i,os="x y" {T}000000000\ncpu,host=b idle=2 {T}000000000\n',
+            f'cpu,host=a,cpu=0 idle=91.5,n=3i,os="x y" {T}000000000\n'
+            f"cpu,host=b idle=2 {T}000000000\n",
             [("in/cpu/0/a/idle", 91.5, T), ("in/cpu/0/a/n", 3, T), ("in/cpu/b/idle", 2, T)],
         ),
         (json.dumps({"metrics": [METRIC]}), [("in/cpu/a/idle", 91.5, T), ("in/cpu/a/up", 1, T)]),
