@@ -208,6 +208,8 @@ cdef class MonitorKernel(AutoKernel):
         cdef Guard* guard = &one.guard
         cdef const Limits* given = &self.patrol.limits
         cdef double deviation = NAN, low = self.mean[j], high = low
+        if not self.has_limits or self.progress.count <= FEWEST_TO_FORECAST:
+            guard.lagging = self.mean[j]  # or its way from 0 would look like a trend
         if not self.has_limits and guard.limit.status == CLOSED and guard.soon.status == CLOSED:
             guard.last, guard.side, guard.accepted = sentry.wrapped(one, y), 0, 0
             return

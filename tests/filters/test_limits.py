@@ -101,3 +101,34 @@ def test_a_season_and_a_counter_are_forecast_too():
         alerts = sk.Monitor(above=limit, warn_ahead=6 * HOUR).update_many(ys, s.times).alerts
         reached = next(alert.time for alert in alerts if alert.kind == "limit")
         assert any(a.kind == "soon" and 2 * HOUR < reached - a.time < 8 * HOUR for a in alerts)
+
+
+@pytest.mark.parametrize("limit_from", [0, 200])
+def test_a_steady_feed_far_from_its_limit_costs_no_forecast(monkeypatch, limit_from):
+    asked = []
+    monkeypatch.setattr(sk.Monitor, "_arrival", lambda *_: asked.append(1) or (0, np.inf))
+    ys, before, subject = (
+        np.random.default_rng(0).normal(20, 1, 400),
+        sk.Monitor(),
+        sk.Monitor(above=50),
+    )
+    before.update_many(ys[:limit_from])
+    subject._state_of(before)
+    subject.update_many(ys[limit_from:])
+    assert not asked
+    subject.update_many(np.linspace(20, 49, 200))
+    assert asked
+
+
+def test_silent_after_replaces_what_was_learned():
+    def first_silence(**settings):
+        subject = sk.Monitor(**settings)
+        subject.update_many(np.random.default_rng(0).normal(size=300), 60.0 * np.arange(-299, 1))
+        alerts = (subject.update(None, t).alert for t in range(10, 10_000, 10))
+        return next(filter(None, alerts))
+
+    assert 120 < first_silence().detected_time < 3600
+    for seconds in 120, 3600:
+        alert = first_silence(silent_after=seconds)
+        assert (alert.kind, alert.detected_time) == ("silent", seconds)
+    assert alert.message.endswith("one is due within 1 h")
