@@ -1,4 +1,4 @@
-"""One connection to a broker: a paho client, driven by the event loop through its public hooks."""
+"""One connection to a broker: a paho client, driven by the event loop."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import ssl
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import paho.mqtt.client as paho
@@ -19,6 +20,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from streamkf.connectors.blocking import in_background
 from streamkf.connectors.mqtt.address import Address
+from streamkf.connectors.mqtt.bulk import BulkClient, Packet
 
 WINDOW = 1000  # unacknowledged messages, in either direction
 CLOSED, NO_ANSWER = "it closed the connection", "it does not answer"
@@ -40,7 +42,7 @@ class Session:
     expiry_seconds: int = 0
     ends_with_run: bool = False  # no later run will know the id
     will: tuple[str, bytes] | None = None
-    on_message: Callable[[Link, paho.MQTTMessage], None] | None = None
+    on_message: Callable[[Link, Packet], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -103,9 +105,9 @@ class Link:
         self._timer: asyncio.TimerHandle | None = None
         self._client = self._new_client()
 
-    def _new_client(self) -> paho.Client:
+    def _new_client(self) -> BulkClient:
         address, session, terms = self._address, self._session, self._terms
-        client = paho.Client(
+        client = BulkClient(
             CallbackAPIVersion.VERSION2,
             session.client_id,
             clean_session=None if terms.version5 else not self.keeps_session,
@@ -113,6 +115,7 @@ class Link:
             reconnect_on_failure=False,
             manual_ack=True,
         )
+        client.begin()
         client.connect_timeout = _ANSWER_SECONDS
         client.max_inflight_messages = 0  # the sink keeps its own window
         if address.user is not None:
@@ -166,12 +169,12 @@ class Link:
             number, _described(reason, properties) if reason.is_failure else None
         )
         if receive := self._session.on_message:
-            client.on_message = lambda _, data, message: receive(self, message)
+            client.on_packet = partial(receive, self)
         loop.add_reader(connection, self._read)
         self._tick()
 
     def _read(self) -> None:
-        self._guarded(self._client.loop_read)
+        self._guarded(self._client.read_all)
         # One TLS record may hold many packets, and the selector sees only the first.
         connection = self._client.socket()
         if isinstance(connection, ssl.SSLSocket) and connection.pending():
@@ -253,8 +256,8 @@ class Link:
 
     def acknowledge(self, numbers: list[int]) -> None:
         """Packet numbers mean something only on the connection that brought them."""
-        for number in numbers if self.is_up else ():
-            self._client.ack(number, 1)
+        if self.is_up:
+            self._client.acknowledge_all(numbers)
 
     def publish(self, topic: str, payload: bytes, retain: bool) -> int:
         """At QoS 0, `on_published` is called once the message has been written."""

@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from paho.mqtt.client import MQTTMessage
-
 from streamkf.connectors.mqtt.address import parse_address
+from streamkf.connectors.mqtt.bulk import Packet
 from streamkf.connectors.mqtt.connection import Connection
 from streamkf.connectors.mqtt.discovery import Discovery
 from streamkf.connectors.mqtt.link import Link, Session
@@ -84,8 +83,8 @@ class MqttSink(RemoteSink):
         self._outbox.unsent.extend(messages)
         self._outbox.send()
 
-    def _hear_birth(self, link: Link, packet: MQTTMessage) -> None:
-        link.acknowledge([packet.mid] if packet.qos else [])
+    def _hear_birth(self, link: Link, packet: Packet) -> None:
+        link.acknowledge([packet.number] if packet.number else [])
         if (discovery := self._discovery) and packet.payload == b"online":
             self._publish(discovery.retained())
             if self._rebirth:

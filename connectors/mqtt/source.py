@@ -12,7 +12,6 @@ from itertools import combinations
 from typing import Any
 
 import msgspec
-from paho.mqtt.client import MQTTMessage
 
 from streamkf.connectors.decoding import ReadingSource
 from streamkf.connectors.formats.extract import Memory
@@ -21,6 +20,7 @@ from streamkf.connectors.formats.messages import read_message
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.mqtt import topics
 from streamkf.connectors.mqtt.address import parse_address
+from streamkf.connectors.mqtt.bulk import Packet
 from streamkf.connectors.mqtt.connection import Connection
 from streamkf.connectors.mqtt.inbox import REMEMBERED, Inbox, Message
 from streamkf.connectors.mqtt.link import Link, Session
@@ -28,6 +28,8 @@ from streamkf.stream import InputError, Journal, Reading, ReadOptions
 
 _SESSION_SECONDS = 120  # without a state file: enough to ride out a broken link
 _STORED_SESSION_SECONDS = 30 * 86_400
+# Under load, one write to the journal is worth a short wait for more messages.
+_GATHERED, _GATHER_SECONDS = 200, 0.02
 # Events and discovery messages are known by their form, whichever process or prefix they are from.
 _OWN_OUTPUT = re.compile(
     rb'\{"type":"(?:estimate|jump|alert|clear|stale|plot|lost|condition)","key":|\{"unique_id":"streamkf_'
@@ -105,19 +107,11 @@ class MqttSource(ReadingSource):
                     link.acknowledge(packet_numbers)
                 yield self._decode(messages)
                 self._raise_failure()
-                await self._let_more_arrive()
+                if self._journal and 1 < len(messages) < _GATHERED:
+                    await asyncio.sleep(_GATHER_SECONDS)
             await keeper
         finally:
             await connection.close()
-
-    async def _let_more_arrive(self) -> None:
-        """The client reads one packet a turn of the loop. Under load, gather them into batches."""
-        for _ in range(500):
-            before = len(self._inbox)
-            await asyncio.sleep(0)
-            await asyncio.sleep(0)
-            if len(self._inbox) == before:
-                return
 
     def _raise_failure(self) -> None:
         if self._failure:
@@ -191,8 +185,8 @@ class MqttSource(ReadingSource):
             once="source at qos 0",
         )
 
-    def _receive(self, link: Link, packet: MQTTMessage) -> None:
-        number, payload = packet.mid if packet.qos else 0, bytes(packet.payload)
+    def _receive(self, link: Link, packet: Packet) -> None:
+        number, payload = packet.number, packet.payload
         message = None
         if _OWN_OUTPUT.match(payload):
             self.report.skipped += 1
@@ -200,14 +194,14 @@ class MqttSource(ReadingSource):
             self.report.redelivered += 1
         else:
             kept = payload if len(payload) <= self.options.max_record_bytes else None
-            message = Message(packet.topic, kept, time.time(), number, bool(packet.retain))
+            message = Message(packet.topic, kept, time.time(), number, packet.retain)
             if self._journal and not (number or packet.retain) and link.limits.qos:
                 self._warn_of_qos0(f"{packet.topic} comes at QoS 0")
-        self._inbox.put(link, number, message, bool(packet.dup))
+        self._inbox.put(link, number, message, packet.duplicate)
 
-    def _is_first_copy(self, packet: MQTTMessage) -> bool:
+    def _is_first_copy(self, packet: Packet) -> bool:
         """A broker may send a message once for each subscription that it matches."""
-        numbers = getattr(packet.properties, "SubscriptionIdentifier", None)
+        numbers = packet.subscription_ids
         matching = (
             n for n, topic in enumerate(self._filters, 1) if topics.covers(topic, packet.topic)
         )

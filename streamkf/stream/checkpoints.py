@@ -30,6 +30,7 @@ from streamkf.stream.state import Closing, StateFile
 OPEN_ALERTS, _UNTOLD, _HOLDING = "open alerts", "untold events", "series in doubt"
 _HOLDERS, _USUAL_MODEL, _LAST_EDIT = "sources", "usual model", "last edit"
 _SLICE = 200  # series
+_PAUSE_SECONDS = 0.01  # after each, since a reading takes several turns of the loop to get through
 
 
 class Mark(NamedTuple):
@@ -56,6 +57,7 @@ class Checkpoints:
         self._saved: dict[str, bytes] = {}
         self._departed: dict[str, bytes] = {}  # the last positions of sources that have left
         self._writer: asyncio.Task[None] | None = None
+        self._pause = 0.0
         self.file = StateFile(path)
         try:
             if self.file.was_empty:
@@ -159,7 +161,7 @@ class Checkpoints:
         if self._writer:
             if not (self._writer.done() or mark.final):
                 return False
-            writer, self._writer = self._writer, None
+            writer, self._writer, self._pause = self._writer, None, 0.0
             await writer
         return True
 
@@ -198,6 +200,7 @@ class Checkpoints:
             file.begin_checkpoint()
             ended = table.begin_checkpoint()
             last_step = Closing(changed, pulses, vigils, ended, unwatched, mark.released)
+            self._pause = 0.0 if mark.final else _PAUSE_SECONDS
             if table.pay_some(_SLICE) and not mark.final:
                 self._writer = asyncio.create_task(self._write(last_step))
                 return
@@ -208,10 +211,10 @@ class Checkpoints:
     async def _write(self, last_step: Closing) -> None:
         while self._table.pay_some(_SLICE):
             self.file.commit()
-            await asyncio.sleep(0)
+            await asyncio.sleep(self._pause)
         self.file.finish_checkpoint(last_step)
         while self.file.drop_superseded(_SLICE):
-            await asyncio.sleep(0)
+            await asyncio.sleep(self._pause)
         self.last_bytes, self._bytes = self._bytes, 0
         with suppress(OSError, ValueError):
             if (edit := edits.requested(self.file.path)) and edit.id == self._last_edit:

@@ -154,6 +154,7 @@ class StateFile(Database):
             resources.callback(self._db.close)
             self._db.execute("PRAGMA locking_mode = EXCLUSIVE")
             self._db.execute("PRAGMA synchronous = FULL")
+            self._db.execute("PRAGMA secure_delete = OFF")  # or each old row is written twice more
             self.was_empty = real.stat().st_size == 0
             if not self.was_empty:
                 self._db.execute("BEGIN EXCLUSIVE")
