@@ -2,13 +2,21 @@
 
 import doctest
 import importlib
+import json
 import pkgutil
 import re
 import shlex
+import shutil
+import signal
+import sqlite3
+import subprocess
+from contextlib import closing
 
 import pytest
 
 import streamkf
+from support.broker import free_port
+from support.command import started, wait_until
 from support.command import streamkf as run_command
 from support.shared import ROOT
 
@@ -45,10 +53,46 @@ def test_commands_on_files(tmp_path):
         assert run_command(*command, cwd=tmp_path).returncode == 0, command
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_from_an_empty_folder_to_a_phone(tmp_path, monkeypatch, webhook):
+    page, port = ROOT / "docs/site.md", str(free_port())
+    first, larger = blocks(page, "toml")
+    setup, posts, state_commands = (block.splitlines() for block in blocks(page, "sh"))
+    export, check, run = (shlex.split(line)[1:] for line in setup)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(*export[0].replace("ntfy.sh", f"127.0.0.1:{webhook.port}").split("="))
+    (tmp_path / "site.toml").write_text(first.replace("8080", port))
+    assert run_command(*check).returncode == 0
+    with started(*run) as running:
+        running.wait_for_note("listening at")
+        for line in posts:
+            subprocess.run([*shlex.split(line.replace("8080", port)), "--noproxy", "*"], check=True)
+        shown = json.loads(wait_until(lambda: webhook.taken)[0].body)
+        for text in shown["title"], shown["message"].partition(", since")[0]:
+            assert f"`{text}`" in page.read_text("utf-8")
+        assert running.end(signal.SIGTERM) == 0
+    with closing(sqlite3.connect("history.db")) as history:
+        [query] = blocks(ROOT / "docs/sinks.md", "sql")
+        assert history.execute(query).fetchall() == [("boiler/pressure", shown["message"])]
+    for line in state_commands:
+        assert run_command(*shlex.split(line)[1:]).returncode == 0, line
+    (tmp_path / "exports").mkdir()
+    (tmp_path / "exports/kitchen-1.csv").write_text("temperature\n20\n")
+    (tmp_path / "site.toml").write_text(larger)
+    assert run_command(*check).returncode == 0
+
+
+def anchors(page):
+    headings = re.findall("^#+ (.*)", page.read_text("utf-8"), re.M)
+    return [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), (page.name, target)
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+            target = page.parent / (name or page.name)
+            assert target.exists(), (page.name, name)
+            assert not anchor or anchor in anchors(target), (page.name, name, anchor)
 
 
 def test_docstring_examples():

@@ -15,10 +15,17 @@ import msgspec
 import typer
 
 from streamkf.cli import app
+from streamkf.config import keys
 from streamkf.connectors.file_sink import CSV_COLUMNS
+from streamkf.connectors.influx import InfluxOptions
+from streamkf.connectors.metrics import MetricsOptions
 from streamkf.connectors.mqtt.address import MqttOptions
 from streamkf.connectors.radar import RadarOptions
 from streamkf.connectors.sensor import SensorOptions
+from streamkf.connectors.serial_port import SerialOptions
+from streamkf.connectors.sql.tables import COLUMNS
+from streamkf.connectors.web.listen import ListenOptions
+from streamkf.connectors.web.webhook import WebhookOptions
 
 SNAPSHOT = Path(__file__).with_name("frozen") / "interface.txt"
 
@@ -42,6 +49,13 @@ def members(kind):
     return sorted(name for name in names if not name.startswith("_"))
 
 
+def commands(group, prefix):
+    for name, command in sorted(getattr(group, "commands", {}).items()):
+        yield f"{prefix} {name}"
+        yield from (f"    {' '.join(p.opts + p.secondary_opts)}" for p in command.params)
+        yield from commands(command, f"{prefix} {name}")
+
+
 def interface():
     for module in map(import_module, ("streamkf", "streamkf.river", "streamkf.spark")):
         for name in sorted(module.__all__):
@@ -55,16 +69,22 @@ def interface():
                     else getattr(item, member, None)
                 )
                 yield f"    .{member}{signature(value) if callable(value) else ''}"
-    for name, command in sorted(typer.main.get_command(app).commands.items()):
-        yield f"streamkf {name}"
-        yield from (f"    {' '.join(p.opts + p.secondary_opts)}" for p in command.params)
+    yield from commands(typer.main.get_command(app), "streamkf")
+    for table, known in {"top": keys.TOP, **keys.TABLES}.items():
+        yield f"config {table}: {' '.join(sorted(known))}"
     for scheme, options in {
+        "http": WebhookOptions,
+        "influx": InfluxOptions,
+        "listen": ListenOptions,
+        "metrics": MetricsOptions,
         "mqtt": MqttOptions,
         "radar": RadarOptions,
         "sensor": SensorOptions,
+        "serial": SerialOptions,
     }.items():
         yield f"{scheme}: {' '.join(field.name for field in msgspec.structs.fields(options))}"
     yield f"csv: {' '.join(CSV_COLUMNS)}"
+    yield from (f"sql {table}: {' '.join(columns)}" for table, columns in COLUMNS.items())
 
 
 def test_the_interface_is_as_released():

@@ -1,7 +1,10 @@
 """What a release stored still opens, and carries on."""
 
 import json
+import os
+import sqlite3
 import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -9,8 +12,10 @@ from numpy.testing import assert_allclose
 
 import streamkf as sk
 from streamkf.spark import _filter_bucket
-from support.command import parse, started, streamkf
+from support.broker import free_port
+from support.command import parse, started, streamkf, wait_until
 from support.filters import FUNCTIONS
+from support.receivers import fetch
 
 
 def having(name):
@@ -91,3 +96,24 @@ def test_state_files(samples, broker):
         process.wait_for_note("subscribed")
         broker.client().publish("a", "3")
         assert process.event()["index"] == 2
+
+
+@having("site.state")
+def test_a_site_with_a_backlog_a_journal_and_a_database(samples, webhook):
+    port = free_port()
+    environment = os.environ | {"PORT": str(port), "HOOK": webhook.url}
+    with started("run", "--config", samples / "site.toml", env=environment) as process:
+        process.wait_for_note("listening at")
+        fetch(f"http://127.0.0.1:{port}/boiler", b"[%s]" % b",".join([b'{"pressure":1}'] * 30))
+        wait_until(lambda: webhook.events("clear"))
+        assert process.end(15) == 0
+    assert [(e["type"], e["kind"]) for e in webhook.events()] == [
+        ("alert", "limit"),
+        ("clear", "limit"),
+    ]
+    with closing(sqlite3.connect(samples / "history.db")) as history:
+        observed = history.execute('SELECT observed FROM estimates ORDER BY "index"').fetchall()
+        assert observed == [(7,), (8,), *[(1,)] * 30]
+        assert history.execute("SELECT observed, cleared_index > 1 FROM alerts").fetchall() == [
+            (7, 1)
+        ]

@@ -1,10 +1,11 @@
 """Writes samples of the present formats: `python tests/frozen/freeze.py state-3.zip states`.
 
-Name the kinds whose version is new: filters, models or states.
+Name the kinds whose version is new: filters, models, states or site.
 A released sample is never written again.
 """
 
 import json
+import os
 import sys
 import tempfile
 import zipfile
@@ -14,9 +15,10 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import streamkf as sk
 from streamkf.spark import _filter_bucket
-from support.broker import Broker
+from support.broker import Broker, free_port
 from support.command import started, streamkf
 from support.filters import CASES, MIXED, STICKY, WAVE
+from support.receivers import Webhook, fetch
 
 MODELS = {
     "pairwise": MIXED.regimes[0],
@@ -78,7 +80,33 @@ def states(folder):
         yield name, (folder / name).read_bytes()
 
 
-KINDS = {"filters": filters, "models": models, "states": states}
+SITE = """state = "site.state"
+checkpoint_seconds = 1000
+source = [{name = "door", url = "listen://${PORT}"}]
+series = [{match = "boiler/*", above = 6}]
+sink = [{name = "hook", url = "${HOOK}"}, {url = "history.db"}]
+"""
+
+
+def site(folder):
+    """An open alert that waits for a webhook, and a reading that is only in the journal."""
+    (folder / "site.toml").write_text(SITE)
+    port = free_port()
+    environment = os.environ | {"PORT": str(port), "HOOK": Webhook().url}
+    for value, signal in (7, 15), (8, 9):
+        with started("run", "--config", "site.toml", cwd=folder, env=environment) as process:
+            process.wait_for_note("listening at")
+            fetch(f"http://127.0.0.1:{port}/boiler", b'{"pressure":%d}' % value)
+            if signal == 15:
+                process.wait_for_note("is down")
+            process.end(signal)
+        if signal == 15:
+            yield "history.db", (folder / "history.db").read_bytes()
+    for path in sorted(folder.glob("site.*")):
+        yield path.name, path.read_bytes()
+
+
+KINDS = {"filters": filters, "models": models, "states": states, "site": site}
 
 if __name__ == "__main__":
     target = Path(__file__).with_name(sys.argv[1])
