@@ -5,17 +5,32 @@ from __future__ import annotations
 import asyncio
 import time
 import zlib
-from collections.abc import AsyncGenerator, AsyncIterator, Iterator
-from contextlib import aclosing, contextmanager
+from collections.abc import AsyncGenerator, AsyncIterator, Container, Iterator
+from contextlib import aclosing, closing, contextmanager
+from typing import Any
+
+import msgspec
 
 from streamkf.connectors.formats.decoder import Decoder
 from streamkf.connectors.formats.reader import RecordReader
-from streamkf.stream import InputError, Reading, ReadOptions, Source
+from streamkf.connectors.time_order import Direction, Progress, Spool
+from streamkf.stream import InputError, Journal, Reading, ReadOptions, Source
 
 # A reading whose meaning later lines could change waits for a pause, but never long.
 PAUSE_SECONDS = 0.25
 _LONGEST_WAIT_SECONDS = 1.5
 _POLL_SECONDS = (0.005, 0.1)
+_CANNOT_SORT = (
+    "warning: the times run backwards, and a live input cannot be sorted, so its rises are read as "
+    "falls. Give it as a file, without --follow"
+)
+
+
+class _HeldFrom(msgspec.Struct):
+    """The position while readings are held back: a restart decodes them again."""
+
+    place: bytes | None
+    sorted: Progress
 
 
 @contextmanager
@@ -39,6 +54,8 @@ class ReadingSource(Source):
 class DecodingSource(ReadingSource):
     """For a stream of lines."""
 
+    _may_end = False  # although it is live, as a pipe may be a recording
+
     def __init__(self, options: ReadOptions, live: bool) -> None:
         super().__init__(options)
         self.live = live
@@ -46,13 +63,89 @@ class DecodingSource(ReadingSource):
         self._reader = self._decoder.reader
         self._waiting_since: float | None = None
         self._last_data, self._has_idled = time.monotonic(), False
+        self._keeps_place, self._done = False, Progress()
+        self._held_from: _HeldFrom | None = None
 
     async def __aiter__(self) -> AsyncIterator[list[Reading]]:
-        async with aclosing(self._decode()) as batches:
-            async for batch in batches:
+        async with aclosing(self._decode()) as batches, aclosing(self._ordered(batches)) as ordered:
+            async for batch in ordered:
                 yield batch
-                if self._decoder.failure:
-                    raise self._decoder.failure
+
+    async def _ordered(
+        self, batches: AsyncIterator[list[Reading]]
+    ) -> AsyncGenerator[list[Reading], None]:
+        """The start of each file of a recording is held until it shows which way it runs."""
+        direction, file = Direction(), 0
+        held: list[Reading] = []
+        has_begun, before = False, self._kept_place()
+        async for batch in batches:
+            decoder = self._decoder
+            held += batch
+            direction.watch(batch)
+            if direction.is_backwards and self.live and (has_begun or not self._may_end):
+                self.report.note(_CANNOT_SORT, once="backwards")
+            elif direction.is_backwards and (
+                self.live or direction.is_known or decoder.file != file or decoder.has_ended
+            ):
+                self._held_from = _HeldFrom(before, self._done)
+                async for batch in self._sorted(held, batches):
+                    yield batch
+                return
+            if file != decoder.file:
+                direction, file, is_over = Direction(), decoder.file, True
+            else:
+                is_over = direction.is_known or decoder.has_ended or bool(decoder.failure)
+            if self.live or is_over:
+                has_begun, self._held_from = has_begun or bool(held), None
+                yield held
+                held = []
+                before = None if direction.is_known or decoder.failure else self._kept_place()
+            else:
+                self._held_from = _HeldFrom(before, self._done)
+                yield []
+            if decoder.failure:
+                raise decoder.failure
+
+    async def _sorted(
+        self, first: list[Reading], rest: AsyncIterator[list[Reading]]
+    ) -> AsyncIterator[list[Reading]]:
+        self.report.note(
+            "note: the newest row comes first, so the input is read to its end and then filtered "
+            "in order of time"
+        )
+        self._reader.interpreter.conventions.times.backwards = True
+        with closing(Spool()) as spool:
+            spool.add(first)
+            while not self._decoder.failure and (batch := await anext(rest, None)) is not None:
+                spool.add(batch)
+                yield []
+            if self._decoder.failure:
+                raise self._decoder.failure
+            for batch in spool.in_order(self._done):
+                yield batch
+        self._held_from = None
+
+    def position(self) -> Any:
+        if self._decoder.failure:
+            raise self._decoder.failure
+        return self._held_from or self._place()
+
+    def resume(self, position: Any, series: Container[str], journal: Journal) -> None:
+        self._keeps_place = True
+        if isinstance(position, dict) and "sorted" in position:
+            held = msgspec.convert(position, _HeldFrom)
+            position, self._done = held.place and msgspec.msgpack.decode(held.place), held.sorted
+        self._resume_at(position, series, journal)
+
+    def _kept_place(self) -> bytes | None:
+        is_needed = self._keeps_place and not self.live
+        return msgspec.msgpack.encode(self._place()) if is_needed else None
+
+    def _place(self) -> Any:
+        """The position of the end of what has been decoded."""
+
+    def _resume_at(self, position: Any, series: Container[str], journal: Journal) -> None:
+        """As `resume`, with what `_place` gave."""
 
     def _decode(self) -> AsyncGenerator[list[Reading], None]:
         raise NotImplementedError

@@ -54,7 +54,7 @@ class PipeSource(DecodingSource):
         with explained("standard input"):
             redirected = path is None and stat.S_ISREG(os.fstat(0).st_mode)
         super().__init__(options, live=not redirected)
-        self._device = path
+        self._device, self._may_end = path, True
         self.path = Path("/dev/stdin") if redirected else None
 
     def progress(self) -> float | None:
@@ -98,12 +98,10 @@ class FileSource(DecodingSource):
     def progress(self) -> float | None:
         return self._tail.progress() if self._tail and not self.live else None
 
-    def position(self) -> Any:
-        if self._decoder.failure:
-            raise self._decoder.failure
+    def _place(self) -> Any:
         return self._tail and {"cursor": self._tail.cursor, "decoder": self._decoder.snapshot()}
 
-    def resume(self, position: Any, series: Container[str], journal: Journal) -> None:
+    def _resume_at(self, position: Any, series: Container[str], journal: Journal) -> None:
         self._resumable = True
         cursor = msgspec.convert(position["cursor"], Cursor) if position else None
         if cursor and cursor.offset + len(cursor.first):

@@ -44,12 +44,10 @@ class LineLink(DecodingSource):
     def _is_connected(self) -> bool:
         return self._is_open
 
-    def position(self) -> Any:
-        if self._decoder.failure:
-            raise self._decoder.failure
+    def _place(self) -> Any:
         return {"entry": self._entries.last_read, "decoder": self._decoder.snapshot()}
 
-    def resume(self, position: Any, series: Container[str], journal: Journal) -> None:
+    def _resume_at(self, position: Any, series: Container[str], journal: Journal) -> None:
         self._entries = Entries(journal, position["entry"] if position else 0)
         if position:
             self._decoder.restore(position["decoder"], series)

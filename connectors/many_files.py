@@ -116,14 +116,12 @@ class ManyFiles(DecodingSource):
         done, within = len(self._position.done), self._tail and self._tail.progress()
         return None if self.live else (done + (within or 0)) / (done + self._left + 1)
 
-    def position(self) -> Any:
-        if self._decoder.failure:
-            raise self._decoder.failure
+    def _place(self) -> Any:
         self._position.cursor = self._tail.cursor if self._tail else None
         self._position.decoder = self._decoder.snapshot()
         return self._position
 
-    def resume(self, position: Any, series: Container[str], journal: Journal) -> None:
+    def _resume_at(self, position: Any, series: Container[str], journal: Journal) -> None:
         self._resumable = True
         if position:
             stored = self._position = msgspec.convert(position, _Position)

@@ -16,6 +16,7 @@ from streamkf.connectors.formats.interpret import Conventions
 from streamkf.connectors.formats.json_lines import JsonLines, starts_json
 from streamkf.connectors.formats.lines import TOO_LONG, Lines
 from streamkf.connectors.formats.messages import too_large
+from streamkf.connectors.formats.nmea import Nmea
 from streamkf.connectors.formats.problems import Ambiguous, OverLimit, Unreadable
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.formats.records import Record
@@ -39,7 +40,7 @@ _BLANK = re.compile(r'[\s,;|"\x1a]*$')
 class _State(msgspec.Struct):
     lines: Lines
     line: int = 0
-    layout: Table | JsonLines | TextLines | None = None
+    layout: Table | JsonLines | TextLines | Nmea | None = None
     fallback: Table | None = None  # the table of the file before this one
     doubtful: bool = False  # the layout had to be chosen before the evidence was in
     sample: list[tuple[int, str]] = []  # lines that wait for the layout
@@ -71,6 +72,7 @@ class Decoder:
         self._readings: list[Reading] = []
         self._resumed = self._cut_off = False
         self._barren = 0
+        self.file, self.has_ended = 0, False  # `file` counts the calls of `next_file`
         self.failure: InputError | None = None
         if options.delimiter is not None and (
             len(options.delimiter) != 1 or options.delimiter in '"\r\n'
@@ -94,7 +96,9 @@ class Decoder:
 
     @property
     def is_waiting(self) -> bool:
-        return bool(self._state.sample or self._state.held)
+        state = self._state
+        in_fix = isinstance(state.layout, Nmea) and state.layout.is_waiting
+        return bool(state.sample or state.held or in_fix)
 
     def settle(self) -> list[Reading]:
         """Decide on the evidence so far: a live input has paused, and readings must not wait."""
@@ -103,7 +107,7 @@ class Decoder:
     def next_file(self) -> list[Reading]:
         """End one file of a rotating log. The next may have a header of its own, or none."""
         readings = self._guarded(self._end_file)
-        old = self._state
+        old, self.file = self._state, self.file + 1
         fallback = old.layout if isinstance(old.layout, Table) else old.fallback
         self._state = _State(self._new_lines(), fallback=fallback)
         return readings
@@ -119,6 +123,7 @@ class Decoder:
 
     def finish(self, may_grow: bool = False) -> list[Reading]:
         """With `may_grow`, a last line without a line end is kept for a later run to complete."""
+        self.has_ended = True
         return self._guarded(lambda: self._finish(may_grow))
 
     def _guarded(self, action: Callable[[], None]) -> list[Reading]:
@@ -287,6 +292,9 @@ class Decoder:
             return
         if not records:
             self.reader.count_empty()
+        self._accept_all(number, records)
+
+    def _accept_all(self, number: int, records: list[Record]) -> None:
         for record in records:
             record.line = number
             if self._adjust:
@@ -302,6 +310,8 @@ class Decoder:
             return [record] if record else None
         if table.COMMENT.match(text):
             return None
+        if isinstance(layout, Nmea):
+            return layout.parse(text)
         if isinstance(layout, JsonLines):
             return documents.parse(json_records.load(text))
         if found := parse_line(text, documents):
@@ -376,6 +386,8 @@ class Decoder:
         elif final and isinstance(state.layout, JsonLines):
             for first, text in state.layout.flush():
                 self._parse(first, text)
+        elif isinstance(state.layout, Nmea):
+            self._accept_all(state.line, state.layout.flush())
         self._release(may_wait=False)
 
     def detected(self) -> dict[str, str]:
@@ -385,6 +397,8 @@ class Decoder:
         if isinstance(layout, Table):
             name = table.DELIMITER_NAMES.get(layout.delimiter, "table")
             name += "" if layout.has_header else ", no header"
+        elif isinstance(layout, Nmea):
+            name = "NMEA 0183"
         else:
             name = layout.name if isinstance(layout, TextLines) else "JSON"
         return {"format": name, "encoding": self._state.lines.describe()} | self.reader.detected()

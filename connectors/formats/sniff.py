@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from streamkf.connectors.formats import names, table
 from streamkf.connectors.formats.json_lines import JsonLines, starts_json
 from streamkf.connectors.formats.json_records import JsonRecords
+from streamkf.connectors.formats.nmea import Nmea, is_sentence
 from streamkf.connectors.formats.numbers import is_missing_word, scan
 from streamkf.connectors.formats.problems import Unreadable
 from streamkf.connectors.formats.table import Table, is_data, is_moment, split, trimmed
@@ -18,7 +19,7 @@ from streamkf.connectors.formats.units import is_unit
 from streamkf.stream.errors import InputError
 from streamkf.stream.readings import ReadOptions
 
-Layout: TypeAlias = Table | JsonLines | TextLines
+Layout: TypeAlias = Table | JsonLines | TextLines | Nmea
 
 _LINES_TRIED = 5
 _WHOLE_PAIR = re.compile(r"\s*(-?\d+),(\d+)\s*")
@@ -56,6 +57,8 @@ class Sniffer:
         line = lines[index]
         if table.COMMENT.match(line) or is_banner(line):
             return None
+        if is_sentence(line) and not self._options.delimiter:
+            return Guess(Nmea(), index, 1, True)
         if starts_json(line) and not self._options.delimiter:
             return Guess(JsonLines(), index, 1, line.strip()[0] == "{" or not _is_units(line))
         guesses = list(filter(None, (_table(lines, index, mark) for mark in self._delimiters)))

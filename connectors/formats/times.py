@@ -114,6 +114,7 @@ class Times(msgspec.Struct):
     dayfirst: bool | None = None
     time_of_day: float = 0.0  # the last one, with the midnights passed since the start
     repeated_hour: dict[str, tuple[float, float]] = {}  # by series: its first and last time in it
+    backwards: bool = False  # the newest row comes first
 
     def read(self, text: str, zone: tzinfo | None, series: str = "") -> float:
         """`zone` is for a time that has none of its own."""
