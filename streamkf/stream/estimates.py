@@ -51,8 +51,9 @@ def jump_event(
     key: str, fields: tuple[str, ...] | None, jump: Jump, angles: Angles | None
 ) -> JumpEvent:
     before, after = jump.before, jump.after
-    if angles and jump.kind == "level" and (*jump.components, 0)[0] in angles.references:
-        before, after = angles.wrap(before), angles.wrap(after)
+    component = (*jump.components, 0)[0]
+    if angles and jump.kind == "level" and component in angles.references:
+        before, after = angles.wrap(before, component), angles.wrap(after, component)
     return JumpEvent(
         key,
         jump.index,

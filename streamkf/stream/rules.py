@@ -157,16 +157,23 @@ class Rules:
                 admitted.append(reading)
         return admitted
 
-    def angles(self, reading: Reading, stored: Angles | None) -> Angles | None:
-        angle = self.of(reading.key).angle
+    def angles(
+        self,
+        reading: Reading,
+        stored: Angles | None,
+        unit: str | Sequence[str | None] | None = None,
+    ) -> Angles | None:
+        """`unit` is what the source gives for the series, or for each field of a vector."""
+        treatment = self.of(reading.key)
+        angle = treatment.angle
         if angle is False:
             return None
         if angle is None:
-            return stored or Angles.find(reading, self._angles)
-        if stored and not stored.presumed:
-            return stored
+            found = Angles.find(reading, self._angles, treatment.unit or unit)
+            return stored.declare(found) if stored else found
         every = reading.fields or [reading.key]
-        return Angles.find(reading, every if angle is True else angle)
+        found = Angles.find(reading, every if angle is True else angle, unit, not reading.fields)
+        return stored.declare(found) if stored and not stored.presumed else found
 
     def note_untimed(self, key: str, report: Report) -> None:
         if self.of(key).needs_times:

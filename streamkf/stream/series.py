@@ -205,9 +205,9 @@ class SeriesTable:
                 if key != lent_to or type(value) is not float:
                     subject, lent_to = pools[key].lend(key, value), None if value is None else key
                 index = subject.count
-                given = angles.unwrap(value) if angles else value
-                if (watched := isinstance(subject, Monitor)) and angles:
-                    angles.tell(subject)
+                given, watched = value, isinstance(subject, Monitor)
+                if angles:
+                    value, given = angles.prepare(subject, value, reading, report)
                 estimate = subject.update(given, time)
             except InputError:
                 raise
