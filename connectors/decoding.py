@@ -173,5 +173,8 @@ class DecodingSource(ReadingSource):
         self._waiting_since = self._waiting_since or now
         return quiet_seconds >= PAUSE_SECONDS or now - self._waiting_since > _LONGEST_WAIT_SECONDS
 
+    def _unit(self, key: str) -> str | None:
+        return super()._unit(key) or self._decoder.unit_in_header(key)
+
     def detected(self) -> dict[str, str]:
         return self._decoder.detected()

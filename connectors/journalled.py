@@ -10,7 +10,7 @@ import msgspec
 from streamkf.connectors.decoding import ReadingSource
 from streamkf.connectors.formats.bodies import read_body
 from streamkf.connectors.formats.extract import Memory
-from streamkf.connectors.formats.interpret import Conventions
+from streamkf.connectors.formats.plans import Conventions
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.stream import InputError, Journal, Reading, ReadOptions
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamkf.connectors.formats.times import find_zone
+from streamkf.connectors.formats.zones import given_zone
 from streamkf.connectors.history import History, from_polar
 from streamkf.connectors.series_picture import draw_series
 from streamkf.stream import Source
@@ -43,7 +43,7 @@ def save_picture(history: History, path: Path, source: Source, recent_only: bool
         _draw_tracks(figure.subplots(), tracks, history)
     else:
         name, drawn = source.options.timezone, min(len(keys), _MOST_SERIES)
-        zone = (find_zone(name) if name else None) or UTC
+        zone = (given_zone(name) if name else None) or UTC
         figure = draw_series(history, keys[:drawn], zone, recent_only, new_figure)
     save_figure(figure, path)
     advice = f", without {len(keys) - drawn:,} more series: choose with --field"

@@ -15,7 +15,8 @@ from streamkf.connectors.formats.numbers import scan, switch_position
 from streamkf.connectors.formats.problems import Unreadable
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.formats.records import Record
-from streamkf.connectors.formats.text_lines import parse_line
+from streamkf.connectors.formats.text_lines import LINE_TIME, parse_line
+from streamkf.connectors.time_order import oldest_first
 from streamkf.stream.errors import InputError
 from streamkf.stream.readings import Reading
 
@@ -45,7 +46,7 @@ class _Body:
         """A measurement and its tags tell series apart, as they do in InfluxDB."""
         labels, parts = record.labels, [self._topic]
         if "measurement" in labels:
-            tags = sorted(labels.keys() - {"measurement", "time", "logged time"})
+            tags = sorted(labels.keys() - {"measurement", "time", "logged time", LINE_TIME})
             parts += [labels["measurement"], *(labels[name] for name in tags)]
         elif record.topic and record.topic != self._topic:
             parts.append(record.topic)
@@ -108,4 +109,4 @@ def _telegraf_json(body: bytes) -> list[_Metric] | None:
 def read_body(reader: RecordReader, topic: str, body: bytes, arrival: float) -> list[Reading]:
     """It raises InputError only under --strict."""
     (one := _Body(reader, topic, arrival)).read(body)
-    return one.readings
+    return oldest_first(one.readings)

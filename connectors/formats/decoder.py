@@ -6,17 +6,21 @@ import codecs
 import re
 from collections.abc import Callable, Container
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 import msgspec
 
-from streamkf.connectors.formats import columns, json_records, table
+from streamkf.connectors.formats import json_records, table
 from streamkf.connectors.formats.extract import Memory
-from streamkf.connectors.formats.interpret import Conventions
-from streamkf.connectors.formats.json_lines import JsonLines, starts_json
+from streamkf.connectors.formats.fast_rows import FastRows
+from streamkf.connectors.formats.json_lines import JsonLines, is_whole, starts_json
+from streamkf.connectors.formats.json_records import JsonRecords
 from streamkf.connectors.formats.lines import TOO_LONG, Lines
 from streamkf.connectors.formats.messages import too_large
-from streamkf.connectors.formats.nmea import Nmea
+from streamkf.connectors.formats.nmea import Nmea, is_sentence
+from streamkf.connectors.formats.plans import Conventions
+from streamkf.connectors.formats.preamble import lines_above_table
 from streamkf.connectors.formats.problems import Ambiguous, OverLimit, Unreadable
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.formats.records import Record
@@ -29,11 +33,15 @@ from streamkf.stream.report import Report
 
 _SAMPLE_LINES = 48
 _SAMPLE_CHARACTERS = 200_000
-_BLOCK_LINES = 256
+_LINES_AHEAD = 1000
+_LONGEST_PAUSE = 64  # lines
+_LONGEST_DOCUMENT = 32 << 20
+_HAS_LIST = re.compile(r'\[|\{\s*"\d')
 _MOST_LINES_WITHOUT_DATA = 10_000
 _MOST_BARREN = 2 << 20  # characters in a row with no record, beyond two of the longest
 _WAIT_FOR_DECIMAL_MARK = 1000  # records
 _WAIT_FOR_DATE_ORDER = 200_000
+_WORD = re.compile(r"[^\W\d]{2}")
 _BLANK = re.compile(r'[\s,;|"\x1a]*$')
 
 
@@ -45,6 +53,14 @@ class _State(msgspec.Struct):
     doubtful: bool = False  # the layout had to be chosen before the evidence was in
     sample: list[tuple[int, str]] = []  # lines that wait for the layout
     held: list[Record] = []  # records that wait for an ambiguity to be settled
+    documents: list[tuple[int, str]] | None = None  # the first, which wait to be previewed
+    has_begun: bool = False  # a JSON document has been taken
+    ahead: list[str] = []  # the first lines, among which a preamble's end is looked for
+    preamble: list[str] = []
+
+
+def _is_no_table(first_line: str) -> bool:
+    return starts_json(first_line) or is_sentence(first_line)
 
 
 class Decoder:
@@ -67,7 +83,8 @@ class Decoder:
         self._options, self._report, self._adjust = options, report, adjust
         self.reader = reader or RecordReader(options, report, live)
         self.place = ""  # what messages say before "line 12", where there are several inputs
-        self._sniffer = Sniffer(options, self.reader.documents)
+        self._sniffer = Sniffer(options, JsonRecords(options))
+        self._fast = None if adjust else FastRows(self.reader)
         self._state = _State(self._new_lines())
         self._readings: list[Reading] = []
         self._resumed = self._cut_off = False
@@ -91,14 +108,25 @@ class Decoder:
         return Lines(None if name in ("utf-16", "utf-32") else name)
 
     def feed(self, data: bytes) -> list[Reading]:
-        limit = self._options.max_record_bytes
+        limit = self._limit(data)
         return self._guarded(lambda: self._take_lines(self._state.lines.split(data, limit)))
+
+    def _limit(self, data: bytes = b"") -> int:
+        """Unless the user has set one, an input that is one JSON document may be far longer."""
+        state, limit = self._state, self._options.max_record_bytes
+        if state.has_begun or limit != ReadOptions.max_record_bytes:
+            return limit
+        start = (bytes(state.lines.unfinished[:40]) + data[:40]).lstrip(b"\xef\xbb\xbf \t\r\n")
+        is_json = isinstance(state.layout, JsonLines) or (
+            not (state.layout or state.sample or state.ahead) and start.startswith((b"{", b"["))
+        )
+        return _LONGEST_DOCUMENT if is_json else limit
 
     @property
     def is_waiting(self) -> bool:
         state = self._state
         in_fix = isinstance(state.layout, Nmea) and state.layout.is_waiting
-        return bool(state.sample or state.held or in_fix)
+        return bool(state.sample or state.held or state.documents or in_fix)
 
     def settle(self) -> list[Reading]:
         """Decide on the evidence so far: a live input has paused, and readings must not wait."""
@@ -116,7 +144,7 @@ class Decoder:
         """End a connection. Its unfinished line is not read, since 21.5 may have been cut to 2."""
         lines = self._state.lines
         if cut := lines.text(lines.unfinished + lines.undecoded).strip():
-            lines.unfinished = lines.undecoded = b""
+            lines.unfinished, lines.undecoded = bytearray(), b""
             problem = Unreadable("the connection ended in the middle of it")
             self._guarded(lambda: self._unreadable(self._state.line + 1, problem, cut))
         return self.next_file()
@@ -136,13 +164,11 @@ class Decoder:
         return readings
 
     def _end_file(self) -> None:
-        self._take_lines(
-            self._state.lines.split(b"", self._options.max_record_bytes, final=True), last=True
-        )
+        self._take_lines(self._state.lines.split(b"", self._limit(), final=True), last=True)
         self._settle(final=True)
 
     def _finish(self, may_grow: bool) -> None:
-        if may_grow and self._state.lines.unfinished.strip():
+        if may_grow and self._state.lines.unfinished.strip() and not self._ends_document():
             self._report.note("the last line has no line end yet, so it is kept for the next run")
             self._settle(final=True, may_grow=True)
         else:
@@ -150,6 +176,15 @@ class Decoder:
         self.reader.finish()
         if not self.reader.extractor.series and not self._resumed:
             raise self._no_readings()
+
+    def _ends_document(self) -> bool:
+        """A JSON document needs no line end to show that it is whole."""
+        layout, lines = self._state.layout, self._state.lines
+        depth = layout.depth + layout.in_array if isinstance(layout, JsonLines) else 0
+        is_json = isinstance(layout, JsonLines) or not (
+            layout or self._state.sample or self._state.ahead
+        )
+        return is_json and is_whole(lines.text(lines.unfinished).strip(), depth)
 
     def _no_readings(self) -> InputError:
         if self.reader.first_problem:
@@ -167,11 +202,52 @@ class Decoder:
         return InputError(f"the input has no usable reading: {cause}")
 
     def _take_lines(self, lines: list[str], last: bool = False) -> None:
+        state = self._state
+        if not (state.line or state.layout):
+            state.ahead += lines
+            if not (last or self._has_seen_enough()):
+                return
+            ahead, state.ahead = self._below_preamble(state.ahead), []
+            split = len(ahead) - bool(last and lines and ahead)
+            self._take_in_turn(ahead[:split], last=False)
+            lines = ahead[split:]
+        self._take_in_turn(lines, last)
+
+    def _has_seen_enough(self) -> bool:
+        """A live input is judged by what has come at once."""
+        ahead = self._state.ahead
+        first = next((line for line in ahead[:20] if line.strip()), "")
+        is_full = len(ahead) >= _LINES_AHEAD or sum(map(len, ahead)) >= _SAMPLE_CHARACTERS
+        return self.reader.live or is_full or TOO_LONG in ahead or _is_no_table(first)
+
+    def _below_preamble(self, lines: list[str]) -> list[str]:
+        sizes = accumulate(map(len, lines[:_LINES_AHEAD]), initial=0)
+        judged = lines[: min(sum(size < _SAMPLE_CHARACTERS for size in sizes), _LINES_AHEAD)]
+        first = next((line for line in judged[:20] if line.strip()), "")
+        if TOO_LONG in judged or _is_no_table(first):
+            return lines
+        state = self._state
+        state.line = lines_above_table(judged, self._options.delimiter)
+        passed = [line.strip() for line in lines[: state.line] if not _BLANK.match(line)]
+        self._report.skipped += len(passed)
+        # A line of numbers alone could come again as a reading.
+        state.preamble = [line for line in passed if len(line) < 1000 and _WORD.search(line)][-200:]
+        if (
+            sum(bool(re.search(r"\d", line)) and not table.COMMENT.match(line) for line in passed)
+            > 4
+        ):
+            self._report.note(
+                f"note: {self.place}lines 1 to {state.line} are passed over, as the preamble of "
+                "the table below them",
+                once="preamble",
+            )
+        return lines[state.line :]
+
+    def _take_in_turn(self, lines: list[str], last: bool) -> None:
         self._cut_off = last and bool(lines)
         state, before = self._state, self._records_found()
         if (isinstance(state.layout, Table) and state.layout.open_row) or any(lines):
-            for start in range(0, len(lines), _BLOCK_LINES):
-                self._take_block(lines[start : start + _BLOCK_LINES])
+            self._take_each(lines)
         else:
             state.line += len(lines)
         in_document = isinstance(state.layout, JsonLines) and state.layout.depth
@@ -181,13 +257,21 @@ class Decoder:
             self._watch_barren(len(lines) + sum(map(len, lines)))
 
     def _records_found(self) -> int:
-        return self._report.records + len(self._state.held)
+        return self._report.records + len(self._state.held) + len(self._state.documents or ())
 
-    def _take_block(self, lines: list[str]) -> None:
-        if not (len(lines) > 8 and self._read_block(lines)):
-            for line in lines:
-                self._state.line += 1
-                self._take_line(self._state.line, line)
+    def _take_each(self, lines: list[str]) -> None:
+        """The fast path is tried less often while it declines."""
+        state, place, pause = self._state, 0, 1
+        while place < len(lines):
+            is_waiting = state.held or state.doubtful or state.documents is not None
+            if self._fast and not (is_waiting or self._cut_off):
+                end = self._fast.read(state.layout, lines, place, self._readings)
+                pause = 1 if end > place else min(2 * pause, _LONGEST_PAUSE)
+                state.line, place = state.line + end - place, end
+            for line in lines[place : place + pause]:
+                state.line += 1
+                self._take_line(state.line, line)
+            place += pause
 
     def _watch_barren(self, characters: int) -> None:
         """Blank lines and comments without end, which a small gzip can hold."""
@@ -199,39 +283,49 @@ class Decoder:
             raise InputError(f"the input has no usable reading: {cause}")
         self._report.note(f"warning: {cause}", once="barren")
 
-    def _read_block(self, lines: list[str]) -> bool:
-        state, reader = self._state, self.reader
-        if not isinstance(state.layout, Table) or state.held or state.doubtful:
-            return False
-        plan = reader.interpreter.known_plan(Record(dict.fromkeys(state.layout.columns), "table"))
-        if plan is None or reader.is_watching or self._options.joint or self._adjust:
-            return False
-        series = reader.extractor.series
-        readings = columns.read_block(lines, state.layout, plan, reader.interpreter, series)
-        if readings is None:
-            return False
-        self._readings += readings
-        unchosen = len(lines) * plan.unchosen(state.layout.columns)
-        self._report.records += len(lines)
-        self._report.fields += len(readings) + unchosen
-        self._report.ignored += unchosen
-        state.line += len(lines)
-        return True
-
     def _take_line(self, number: int, line: str) -> None:
         layout = self._state.layout
         if line == TOO_LONG:
+            self._release_documents(is_all=False)
             self._unreadable(number, too_large(self._options.max_record_bytes))
         elif isinstance(layout, Table):
             for row in layout.whole_rows(line):
                 self._parse(number, row)
         elif isinstance(layout, JsonLines) and line.strip():
-            for first, text in layout.documents(number, line, self._options.max_record_bytes):
-                self._parse(first, text)
+            senml = self.reader.documents.reads_senml
+            for first, text in layout.documents(number, line, self._limit(), senml):
+                self._take_document(first, text)
         elif layout is not None:
             self._parse(number, line)
         elif not _BLANK.match(line):
             self._sniff(number, line)
+
+    def _take_document(self, number: int, text: str | None) -> None:
+        """What a list in the first document holds may show only in those that follow."""
+        state = self._state
+        if not state.has_begun and text and _HAS_LIST.search(text):
+            state.documents = []
+        state.has_begun = True
+        if state.documents is None or text is None:
+            self._release_documents(is_all=False)
+            self._parse(number, text)
+            return
+        state.documents.append((number, text))
+        size = sum(len(text) for _, text in state.documents[1:])
+        if len(state.documents) >= _SAMPLE_LINES or size > _SAMPLE_CHARACTERS:
+            self._release_documents(is_all=False)
+
+    def _release_documents(self, is_all: bool) -> None:
+        waiting, documents = self._state.documents or [], self.reader.documents
+        self._state.documents = None
+        if len(waiting) > 1:
+            documents.preview(text for _, text in waiting)
+        documents.is_alone = is_all and len(waiting) == 1
+        try:
+            for number, text in waiting:
+                self._parse(number, text)
+        finally:
+            documents.is_alone = False
 
     def _sniff(self, number: int, line: str) -> None:
         sample = self._state.sample
@@ -261,7 +355,7 @@ class Decoder:
         state, layout = self._state, guess.layout
         sample, state.sample = state.sample, []
         if isinstance(layout, Table):
-            old = state.fallback
+            old, layout.preamble = state.fallback, state.preamble + layout.preamble
             if old and not layout.has_header and old.delimiter == layout.delimiter:
                 layout = old if len(layout.columns) <= len(old.columns) else layout
             self._set_likely_marks(layout, sample[guess.start][1] if sample[guess.start :] else "")
@@ -307,13 +401,21 @@ class Decoder:
         if isinstance(layout, Table):
             cut_off = self._cut_off and number == self._state.line
             record = layout.parse(text, self.reader.interpreter.is_missing, cut_off)
+            if record and self._fast:
+                self._fast.last_width = len(record.values)
             return [record] if record else None
         if table.COMMENT.match(text):
             return None
         if isinstance(layout, Nmea):
             return layout.parse(text)
         if isinstance(layout, JsonLines):
-            return documents.parse(json_records.load(text))
+            records, limit = (
+                documents.parse(json_records.load(text)),
+                self._options.max_record_bytes,
+            )
+            if len(text) > limit * max(len(records) // 100, 1):
+                raise too_large(limit)
+            return records
         if found := parse_line(text, documents):
             return found[1]
         if self._state.doubtful and self._starts_table(number, text):
@@ -374,6 +476,8 @@ class Decoder:
 
     def _settle(self, final: bool, may_grow: bool = False) -> None:
         state = self._state
+        if state.ahead:
+            self._take_lines([], last=True)
         if state.sample:
             if guess := self._sniffer.best_guess([text for _, text in state.sample]):
                 self._adopt(guess, doubtful=not final)
@@ -385,10 +489,16 @@ class Decoder:
                 self._parse(state.line, row)
         elif final and isinstance(state.layout, JsonLines):
             for first, text in state.layout.flush():
-                self._parse(first, text)
+                self._take_document(first, text)
         elif isinstance(state.layout, Nmea):
             self._accept_all(state.line, state.layout.flush())
+        self._release_documents(is_all=final and not may_grow)
         self._release(may_wait=False)
+
+    def unit_in_header(self, key: str) -> str | None:
+        layout = self._state.layout or self._state.fallback
+        units = layout.units if isinstance(layout, Table) else {}
+        return units.get(key) or units.get(key.rpartition("/")[2])
 
     def detected(self) -> dict[str, str]:
         layout = self._state.layout

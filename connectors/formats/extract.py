@@ -13,9 +13,13 @@ from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
 from streamkf.stream.series import check_room
 
-_TIMES_KEPT = 1000  # of the missing readings that precede a field's first number
+TIMES_KEPT = 1000  # of the missing readings that precede a field's first number
 _ALL_TIMES_KEPT = 100_000
 _LONG_KEY, _LONGEST_KEY = 1000, 65_535  # characters; the longest is that of an MQTT topic
+
+
+def series_key(prefix: str, field: str) -> str:
+    return f"{prefix}/{field}" if prefix and field else prefix or field
 
 
 class Waiting(msgspec.Struct, array_like=True):
@@ -61,10 +65,7 @@ class Extractor:
         self._report.ignored += row.unchosen
 
     def _extract_each(self, row: Row, readings: list[Reading]) -> None:
-        prefix = row.prefix
-        keys = [
-            f"{prefix}/{field}" if prefix and field else prefix or field for field, *_ in row.values
-        ]
+        keys = [series_key(row.prefix, field) for field, _, _ in row.values]
         if not self.series.issuperset(keys):
             self._check_new(
                 {key: cell[1] is not None for key, cell in zip(keys, row.values, strict=True)}
@@ -107,15 +108,13 @@ class Extractor:
             for field, value, unit in row.values
         }
         for field, _, unit in row.values:
-            self._note_switch("/".join(filter(None, [row.prefix, field])), unit)
+            self._note_switch(series_key(row.prefix, field), unit)
         numeric = tuple(field for field, value in values.items() if value is not None)
         fields = self.memory.joint_fields.get(row.prefix)
         if fields is None and numeric:
             self._check_new({f"{row.prefix}/": True})
             fields = self.memory.joint_fields[row.prefix] = tuple(self._options.fields) or numeric
-        if self._options.fields:
-            values = {field.casefold(): value for field, value in values.items()}
-        names = [f.strip().casefold() if self._options.fields else f for f in fields or ()]
+        names = fields or ()
         left_out = len(row.values) - len(values.keys() & names)
         self._report.fields += left_out
         self._report.ignored += left_out
@@ -128,7 +127,7 @@ class Extractor:
                     "it out: name every field with --field",
                     once=("joint", field),
                 )
-        key = "/".join(filter(None, [row.prefix, ",".join(fields)]))
+        key = series_key(row.prefix, ",".join(fields))
         self.series.add(key)
         self.fields.update(fields)
         self._report.fields += 1
@@ -157,7 +156,7 @@ class Extractor:
         if value is None:
             waiting = memory.waiting.setdefault(key, Waiting())
             waiting.count += 1
-            if waiting.count <= _TIMES_KEPT and memory.times_kept < _ALL_TIMES_KEPT:
+            if waiting.count <= TIMES_KEPT and memory.times_kept < _ALL_TIMES_KEPT:
                 waiting.times.append(time)
                 memory.times_kept += 1
             return False

@@ -7,6 +7,7 @@ from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.table import is_data
 
 WATCHED_RECORDS = 5000
+_WATCHED_WITHOUT_SIGN = 200
 _MOST_VALUES = 1000
 _STATE_WORDS = {"state", "status", "mode", "type", "event", "unit", "note", "comment", "method"}
 
@@ -17,9 +18,15 @@ class KeyHint:
         self._values: dict[tuple[str | None, str], set[object]] = {}
         self._counts: dict[tuple[str | None, str], int] = {}
 
+    @property
+    def is_watching(self) -> bool:
+        return self.records < (WATCHED_RECORDS if self._values else _WATCHED_WITHOUT_SIGN)
+
     def watch(self, record: Record) -> None:
         self.records += 1
         for name, value in (record.labels | record.values).items():
+            if name == "measurement" and record.measurement is not None:  # already told apart
+                continue
             worded = isinstance(value, str) and value and not is_data(value)
             if names.is_identity(name) or (worded and _STATE_WORDS.isdisjoint(names.words(name))):
                 subject = record.topic, name

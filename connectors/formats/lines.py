@@ -49,7 +49,7 @@ def _detect_encoding(start: bytes, final: bool) -> str | None:
 class Lines(msgspec.Struct):
     encoding: str | None = None
     undecoded: bytes = b""  # the start of a character, or of the input
-    unfinished: bytes = b""  # the start of a line
+    unfinished: bytearray = msgspec.field(default_factory=bytearray)  # the start of a line
     after_return: bool = False
     overflowing: bool = False
     saw_windows_text: bool = False
@@ -62,13 +62,16 @@ class Lines(msgspec.Struct):
         if self.overflowing:
             _, newline, data = data.partition(b"\n")
             self.overflowing = not newline
-        data = self.unfinished + data
-        if final and data and not data.endswith(b"\n"):
+        if final and (data or self.unfinished) and not data.endswith(b"\n"):
             data += b"\n"
-        complete, newline, self.unfinished = data.rpartition(b"\n")
-        lines = self._decode(complete, limit) if newline else []
+        complete, newline, rest = data.rpartition(b"\n")
+        lines = []
+        if newline:
+            lines = self._decode(bytes(self.unfinished) + complete, limit)
+            self.unfinished.clear()
+        self.unfinished += rest
         if len(self.unfinished) > limit:
-            self.unfinished, self.overflowing = b"", True
+            self.unfinished, self.overflowing = bytearray(), True
             lines.append(TOO_LONG)
         return lines
 
@@ -100,7 +103,7 @@ class Lines(msgspec.Struct):
             return block.decode().split("\n")
         return [TOO_LONG if len(line) > limit else self.text(line) for line in block.split(b"\n")]
 
-    def text(self, line: bytes) -> str:
+    def text(self, line: bytes | bytearray) -> str:
         try:
             text = line.decode()
         except UnicodeDecodeError:

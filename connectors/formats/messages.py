@@ -9,6 +9,7 @@ from streamkf.connectors.formats.problems import OverLimit, Unreadable
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.text_lines import parse_payload
+from streamkf.connectors.time_order import oldest_first
 from streamkf.stream.errors import InputError
 from streamkf.stream.readings import Reading
 
@@ -30,7 +31,7 @@ def read_message(
     if payload is None:
         reader.unreadable(place, too_large(reader.options.max_record_bytes))
         return
-    encoding = reader.options.encoding
+    encoding, start = reader.options.encoding, len(readings)
     for text in _parts(payload.decode(encoding, "replace") if encoding else Lines().text(payload)):
         try:
             records = parse_payload(topic, text, reader.documents, arrival)
@@ -47,6 +48,8 @@ def read_message(
                 reader.read(record, readings)
             except (Unreadable, InputError) as problem:
                 reader.unreadable(place, Unreadable(str(problem)), text)
+    if len(readings) > start + 1:
+        readings[start:] = oldest_first(readings[start:])
 
 
 def _parts(text: str) -> list[str]:

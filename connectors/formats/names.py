@@ -49,6 +49,7 @@ _TIME_NAMES = [
     "elapsedtime",
     "millis",
     "micros",
+    "xvalue",  # LabVIEW's
 ]
 _TIME_RANKS = {name: rank for rank, name in enumerate(_TIME_NAMES)}
 _SECONDS_IN = {
@@ -156,6 +157,10 @@ def hints_at_time(path: str) -> bool:
 
 def is_another_moment(path: str) -> bool:
     return bool(_NOT_NOW_WORDS.intersection(words(_leaf(path))))
+
+
+def is_called_date(path: str) -> bool:
+    return not {"date", "datum", "datetime", "yyyymmdd", "yyyymmddhh"}.isdisjoint(words(path))
 
 
 def has_time_unit(path: str) -> bool:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Container, Iterable
 
 from streamkf.connectors.formats.extract import Extractor, Memory
-from streamkf.connectors.formats.interpret import Conventions, Interpreter
+from streamkf.connectors.formats.interpret import Interpreter
 from streamkf.connectors.formats.json_records import JsonRecords
 from streamkf.connectors.formats.key_hint import WATCHED_RECORDS, KeyHint
+from streamkf.connectors.formats.plans import Conventions
 from streamkf.connectors.formats.problems import Unreadable, excerpt
 from streamkf.connectors.formats.records import Record
 from streamkf.stream.errors import InputError
@@ -30,8 +31,10 @@ class RecordReader:
 
     def __init__(self, options: ReadOptions, report: Report, live: bool) -> None:
         self.options, self.report, self.live = options, report, live
-        self.documents = JsonRecords(options)
+        self.documents = JsonRecords(options, report)
         self.interpreter = Interpreter(options, report)
+        self.documents.memory = self.interpreter.conventions.documents
+        self._has_used_time = False
         self.extractor = Extractor(options, report)
         self.first_problem: str | None = None
         self.time_fields: list[str] | None = None
@@ -44,7 +47,21 @@ class RecordReader:
     @property
     def is_watching(self) -> bool:
         """Whether records are still being watched for signs of several devices."""
-        return not self.options.keys and self._hint.records < WATCHED_RECORDS
+        return not self.options.keys and self._hint.is_watching
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether a record like those before it can teach nothing more."""
+        has_time = self._has_used_time or not self.options.time
+        return self.time_fields is not None and has_time and not self.is_watching
+
+    def count_block(self, records: int, taken: int, ignored: int) -> None:
+        report = self.report
+        report.records += records
+        report.fields += taken + ignored
+        report.ignored += ignored
+        if self.live and report.ignored >= self._next_reminder:
+            self._name_passed_over()
 
     def read(self, record: Record, readings: list[Reading], may_wait: bool = False) -> None:
         numbers = self.interpreter.conventions.numbers
@@ -52,6 +69,8 @@ class RecordReader:
         known, start = len(self.extractor.series), len(readings)
         self.extractor.extract(row, readings)
         self._count(record, len(readings) > start, len(self.extractor.series) > known)
+        if len(readings) > start and row.time != record.time:
+            self._has_used_time = True
         if numbers.assumed_from and numbers.likely_marks != ".":
             self.report.note(
                 f"{numbers.assumed_from} is read with {numbers.mark!r} as its decimal mark; "
@@ -130,6 +149,10 @@ class RecordReader:
     def _name_unfound(self) -> None:
         for name, complaint in self.interpreter.unfound_fields():
             self.report.note(f"warning: so far {complaint}", once=("named field", name))
+        time = self.options.time
+        if time in self.interpreter.conventions.found and not self._has_used_time:
+            if self.extractor.series:
+                self.report.note(f"warning: so far {self._unused_time()}", once="unused time")
 
     def finish(self) -> None:
         self.advise()
@@ -137,7 +160,18 @@ class RecordReader:
         self._question_key()
         self._name_switches()
         if self.extractor.series:
+            self._require_used_time()
             self._name_passed_over()
+
+    def _require_used_time(self) -> None:
+        if self.options.time and not self._has_used_time:
+            raise InputError(self._unused_time())
+
+    def _unused_time(self) -> str:
+        return (
+            f"--time {self.options.time!r} gave no reading its time: it is blank, or not in the "
+            "records that hold the numbers"
+        )
 
     def advise(self) -> None:
         if advice := self._hint.advice(self.extractor.fields):
@@ -170,7 +204,7 @@ class RecordReader:
             conventions.numbers.mark, conventions.numbers.assumed_from = self.options.decimal, None
         if self.options.dayfirst is not None:
             conventions.times.dayfirst = self.options.dayfirst
-        self.interpreter.conventions = conventions
+        self.interpreter.conventions, self.documents.memory = conventions, conventions.documents
         self.extractor.restore(memory, series)
 
     def detected_in_messages(self, name: str) -> dict[str, str]:

@@ -18,6 +18,10 @@ class Record(msgspec.Struct, gc=False):
     time: float | None = None  # to use if no field holds one
     line: int = 0
     wraps_items: bool = False  # the records of its lists follow, so it need not give a reading
+    clock: list[str] = []  # the fields that its format or its list shows to be its time
+    zone: str | None = None  # that its document states
+    units: dict[str, str] = {}  # of its numbers, by field
+    measurement: str | None = None  # InfluxDB's
 
     def get(self, name: str) -> Any:
         return self.values[name] if name in self.values else self.labels.get(name)

@@ -12,6 +12,7 @@ from streamkf.connectors.formats.json_records import JsonRecords
 from streamkf.connectors.formats.nmea import Nmea, is_sentence
 from streamkf.connectors.formats.numbers import is_missing_word, scan
 from streamkf.connectors.formats.problems import Unreadable
+from streamkf.connectors.formats.split_header import joined_header
 from streamkf.connectors.formats.table import Table, is_data, is_moment, split, trimmed
 from streamkf.connectors.formats.text_lines import TextLines, is_banner, parse_line
 from streamkf.connectors.formats.times import LEAST_EPOCH
@@ -22,6 +23,7 @@ from streamkf.stream.readings import ReadOptions
 Layout: TypeAlias = Table | JsonLines | TextLines | Nmea
 
 _LINES_TRIED = 5
+_WIDEST_JOINED = 500  # columns
 _WHOLE_PAIR = re.compile(r"\s*(-?\d+),(\d+)\s*")
 
 
@@ -155,7 +157,13 @@ def _table(lines: list[str], index: int, delimiter: str) -> Guess | None:
         return Guess(
             layout, start, len(data), sure and (not single or "." in row[0] or len(data) > 2)
         )
-    cells = _header_cells(rows[header], len(row))
+    cells, heading = _header_cells(rows[header], len(row)), []
+    joined = len(row) <= _WIDEST_JOINED and joined_header(
+        lines, header, min(data or [index]), delimiter
+    )
+    if joined and len(joined[1]) >= len(trimmed(row)):
+        header, cells = joined
+        heading = [line.strip() for line in lines[header - 1 : header + 1]]
     columns = table.column_names(cells if any(row[len(trimmed(cells)) :]) else trimmed(cells))
     if not columns[0] and is_moment(row[0]):
         columns[0] = "time"
@@ -163,7 +171,14 @@ def _table(lines: list[str], index: int, delimiter: str) -> Guess | None:
     while start < index and _is_unit_row(rows[start]):
         start += 1
     preamble = [line.strip() for line in lines[:start] if len(line) < 1000][-50:]
-    layout = Table(delimiter, columns, True, preamble)
+    layout = Table(delimiter, columns, True, preamble, heading=heading)
+    for cells in reversed(rows[header + 1 : start]):
+        units = (cell.strip("[]()") for cell in _header_cells(cells, len(row)))
+        layout.units |= {
+            name: x
+            for name, x in zip(columns, units, strict=False)
+            if is_unit(x) or x.lower().startswith("deg")
+        }
     layout.set_spans(lines[header])
     dated = any(
         names.time_rank(name) is not None and is_moment(cell)

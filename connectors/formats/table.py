@@ -54,6 +54,15 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def is_padded(delimiter: str) -> bool:
+    return delimiter in _CELLS
+
+
+def spans_of(line: str, delimiter: str) -> list[tuple[int, int]]:
+    """Where the cells of a padded line begin and end."""
+    return [found.span() for found in _CELLS[delimiter].finditer(line)]
+
+
 def is_moment(cell: str) -> bool:
     return is_date(cell) or is_time_of_day(cell)
 
@@ -83,6 +92,8 @@ class Table(msgspec.Struct, tag="table"):
     preamble: list[str] = []  # titles and unit rows, which come again when a logger restarts
     spans: list[tuple[int, int]] = []  # of the names in a padded header
     open_row: list[str] = []  # lines of a row with a quoted cell still open
+    heading: list[str] = []  # the lines of a header that has two
+    units: dict[str, str] = {}  # by column, from a row of them
 
     def whole_rows(self, line: str) -> list[str]:
         """Join the lines of a cell that spans several. A stray quote must not swallow good rows."""
@@ -107,7 +118,7 @@ class Table(msgspec.Struct, tag="table"):
         """None for a line that is not meant as data. `cut_off` says that no newline followed."""
         cells = split(line, self.delimiter)
         width = len(self.columns)
-        if self.has_header and self._adopt_header(cells, line):
+        if line.strip() in self.heading or (self.has_header and self._adopt_header(cells, line)):
             return None
         if line.strip() in self.preamble or COMMENT.match(line):
             return None
@@ -142,8 +153,7 @@ class Table(msgspec.Struct, tag="table"):
 
     def set_spans(self, header: str) -> None:
         if self.delimiter in _CELLS:
-            spans = [found.span() for found in _CELLS[self.delimiter].finditer(header)]
-            self.spans = spans[-len(self.columns) :]
+            self.spans = spans_of(header, self.delimiter)[-len(self.columns) :]
 
     def _aligned(self, line: str) -> list[str]:
         """Place the cells of a padded row that has blanks, by the names above them."""

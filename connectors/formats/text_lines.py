@@ -14,9 +14,10 @@ from streamkf.connectors.formats.numbers import is_missing_word, scan, switch_po
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.units import is_unit
 
+LINE_TIME = "line time"  # the label of a timestamp, where a field is called time
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 # What the ROM and boot loader of an ESP8266 or ESP32 print. Much of it looks like name:number.
-_BOOT = re.compile(
+BANNER = re.compile(
     r"\s*(?:ets |rst:|configsip:|clk_drv:|SPIWP:|mode:[DQ]|load[: ]0x|entry 0x|ho \d+ tail|tail \d"
     r"|chksum |csum |ESP-ROM:|Build:|Saved PC:|[IWED] \(\d+\) (?:boot|cpu_start|heap_init|esp_))"
 )
@@ -33,7 +34,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _PLAIN = r"(?:[^\s,=\\]|\\.)++"
 _FIELD = rf'({_PLAIN})=("(?:[^"\\]|\\.)*+"|[^\s,"]++)'
 _INFLUX = re.compile(
-    rf"(?P<measurement>(?:[^\s,=\\:]|\\.)++)(?P<tags>(?:,{_PLAIN}={_PLAIN})*+) "
+    rf"(?P<measurement>(?:[^\s,\\]|\\.)++)(?P<tags>(?:,{_PLAIN}={_PLAIN})*+) "
     rf"(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: (?P<time>-?\d{{1,19}}))?"
 )
 _INFLUX_BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
@@ -42,7 +43,7 @@ _SPACED_TOPIC = re.compile(r"([\w-]+/[\w ./-]{1,200}?) (\{.*|-?[\d.]+)")
 
 
 def is_banner(line: str) -> bool:
-    return bool(_BOOT.match(line))
+    return bool(BANNER.match(line))
 
 
 def _unescape(text: str) -> str:
@@ -51,7 +52,7 @@ def _unescape(text: str) -> str:
 
 def _influx(line: str) -> Record | None:
     found = _INFLUX.fullmatch(line)
-    if not found:
+    if not found or _is_a_pair(found):
         return None
     values: dict[str, Any] = {}
     for name, text in re.findall(_FIELD, found["fields"]):
@@ -60,10 +61,24 @@ def _influx(line: str) -> Record | None:
         values[_unescape(name)] = None if text.startswith('"') else plain
     tags = re.findall(f",({_PLAIN})=({_PLAIN})", found["tags"])
     labels: dict[str, Any] = {_unescape(name): _unescape(text) for name, text in tags}
-    labels.setdefault("measurement", _unescape(found["measurement"]))
+    measurement = _unescape(found["measurement"])
+    labels.setdefault("measurement", measurement)
+    record = Record(values, "text", labels=labels, measurement=measurement)
     if found["time"]:
-        labels["time"] = int(found["time"])
-    return Record(values, "text", labels=labels)
+        record.clock = [LINE_TIME if "time" in values else "time"]
+        labels[record.clock[0]] = int(found["time"])
+    return record
+
+
+def _is_a_pair(found: re.Match[str]) -> bool:
+    """Whether what stands in the measurement's place is a log's first name and value."""
+    name, mark, value = (*re.split(r"(?<!\\)([:=])", found["measurement"], maxsplit=1), "", "")[:3]
+    if not mark:
+        return False
+    is_stamped = len(found["time"] or "") >= 10
+    if not (name and value) or scan(value) or is_missing_word(value):
+        return not (is_stamped and found["tags"] and mark == ":")
+    return not (is_stamped or (found["tags"] and mark == ":"))
 
 
 def _pairs(line: str) -> Record | None:
@@ -128,11 +143,11 @@ def _parse_unstamped(
         return "JSON after a time", documents.parse(json_records.load(line), arrival)
     found = _TOPIC.fullmatch(line) if topics else None
     influx = _influx(line)
-    if found and "/" in found[1] and not (influx and "time" in influx.labels):
+    if found and "/" in found[1] and not (influx and influx.clock):
         if not (scan(found[2]) or starts_json(found[2])):
             found = _SPACED_TOPIC.fullmatch(line) or found
         return "topic and payload", parse_payload(found[1], found[2], documents, arrival)
-    if influx and _holds_reading(influx, documents.reads_switches or "time" in influx.labels):
+    if influx and _holds_reading(influx, documents.reads_switches or bool(influx.clock)):
         return "InfluxDB line protocol", [influx]
     if (pairs := _pairs(line)) and _holds_reading(pairs, documents.reads_switches):
         return "name=value log", [pairs]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 from streamkf.connectors.formats import names
 from streamkf.connectors.formats.numbers import scan
 from streamkf.connectors.formats.records import Record
-from streamkf.connectors.formats.times import LEAST_EPOCH, is_date, is_time_of_day
+from streamkf.connectors.formats.times import LEAST_EPOCH, from_number, is_date, is_time_of_day
 
 _CALENDAR = (
     ("year", "yyyy", "yy", "yr"),
@@ -19,6 +20,15 @@ _CALENDAR = (
     ("second", "sec", "ss"),
 )
 _UNNAMED = 100
+_COMPACT_DAY = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])", re.ASCII)
+_BARE_CLOCK = re.compile(r"(?:[01]\d|2[0-3])(?:[0-5]\d){0,2}|24(?:00)*")
+_DOTTED_CLOCK = re.compile(r"(?:[01]?\d|2[0-4])(?:[.-][0-5]\d){1,2}")
+_HAS_CLOCK = re.compile(r":|\d[T_ ]\d\d?[.-]?\d\d\b(?<!\d{4})|T\d")
+_HOUR_NAMES = frozenset(["hour", "hh", "hr", "stunde"])
+_CLOCK_NAMES = _HOUR_NAMES | {"time", "hhmm", "hhmmss", "hrmn", "zeit", "uhrzeit", "tid", "klo"}
+_CLOCK_NAMES |= {"aika", "hora", "heure", "tijd", "ora"}
+_WHOSE_CLOCK = frozenset(["utc", "gmt", "lst", "local", "hhmm", "hhmmss"])  # and not "run time"
+_LATEST_EPOCH = 4.2e9
 
 
 def as_number(value: Any) -> float | None:
@@ -30,13 +40,25 @@ def as_number(value: Any) -> float | None:
     return value
 
 
+def is_absolute(value: Any) -> bool:
+    """Whether it is a date, or an epoch of this century or the last years of the one before."""
+    if isinstance(value, str) and is_date(value):
+        return True
+    number = as_number(value)
+    return number is not None and LEAST_EPOCH <= from_number(number, 1) < _LATEST_EPOCH
+
+
 def _rank(name: str, value: Any, record: Record, first: bool) -> float:
     """Lower is better; infinite for a field that is not the time."""
     rank, number = names.time_rank(name), as_number(value)
-    dated = isinstance(value, str) and is_date(value)
+    dated = (isinstance(value, str) and is_date(value)) or (
+        names.is_called_date(name) and is_compact_date(str(value), name)
+    )
     absolute = dated or (number is not None and number >= LEAST_EPOCH)
     if name == "logged time":
         return _UNNAMED - 1
+    if value == "" and names.words(name) == ("x", "value"):  # LabVIEW was told to write none
+        return math.inf
     if rank is not None:
         clock = isinstance(value, str) and is_time_of_day(value)
         if absolute or clock:
@@ -67,18 +89,77 @@ def _calendar_columns(record: Record) -> list[str]:
     return columns if len(columns) >= 3 else []
 
 
-def with_partner(name: str, record: Record) -> list[str]:
+def is_compact_day(text: str) -> bool:
+    return bool(_COMPACT_DAY.fullmatch(text))
+
+
+def is_compact_date(text: str, field: str) -> bool:
+    """20260314060000 is no epoch: in milliseconds it would be the year 2612."""
+    if not (text.isdigit() and text.startswith(("19", "20"))):
+        return False
+    if len(text) in (8, 10):
+        return names.is_called_date(field) and is_compact_day(text[:8]) and text[8:] <= "24"
+    return len(text) in (12, 14)
+
+
+def clock_digits(name: str, value: Any) -> int:
+    """Of a time of day with no marks in it, whose leading zeros may be gone. 0 for any other."""
+    text = str(value)
+    if not (text.isascii() and text.isdigit() and len(text) <= 6):
+        return 0
+    if len(text) <= 2 and _HOUR_NAMES.intersection(names.words(name)[-1:]):
+        return 2
+    return 6 if len(text) > 4 or "hhmmss" in names.words(name) else 4
+
+
+def _is_bare_clock(name: str, value: Any, is_asked_for: bool) -> bool:
+    """Whether a number beside a date is its time of day, as in 0630 or 06.30."""
+    text, words = str(value), names.words(name)
+    is_named = not _CLOCK_NAMES.isdisjoint(words) and len(words) <= 2
+    is_named = is_named and not (len(words) > 1 and {words[0], words[1]}.isdisjoint(_WHOSE_CLOCK))
+    if digits := clock_digits(name, value):
+        fits = _BARE_CLOCK.fullmatch(text.zfill(digits))
+        return bool(fits) and (is_named or (is_asked_for and len(text) in (4, 6)))
+    return is_named and bool(_DOTTED_CLOCK.fullmatch(text))
+
+
+def with_partner(name: str, record: Record, is_asked_for: bool = False) -> list[str]:
     """A date alone takes its time of day from another field, and the other way round."""
-    texts = {field: value for field, value in record.values.items() if isinstance(value, str)}
-    days = [field for field, text in texts.items() if is_date(text) and ":" not in text]
-    clocks = [field for field, text in texts.items() if is_time_of_day(text)]
+    cells = {
+        field: str(value) for field, value in record.values.items() if type(value) in (str, int)
+    }
+    days = [
+        field
+        for field, text in cells.items()
+        if (is_date(text) and not _HAS_CLOCK.search(text)) or _is_day(field, text, is_asked_for)
+    ]
+    clocks = [field for field, text in cells.items() if is_time_of_day(text)]
     clocks.sort(key=lambda field: names.time_rank(field) is None)
-    if name in days and clocks:
-        return [name, clocks[0]]
+    if name in days or (name in cells and _is_day(name, cells[name], True)):
+        after = list(cells)[list(cells).index(name) + 1 :]
+        trusted = after[:1] * (is_compact_day(cells[name]) and is_asked_for)
+        clocks += [
+            field for field in after if _is_bare_clock(field, cells[field], field in trusted)
+        ]
+        return [name, *clocks[:1]]
     if name in clocks:
-        days = days or [field for field in texts if names.words(field) in (("date",), ("datum",))]
+        days = days or [field for field in cells if names.words(field) in (("date",), ("datum",))]
         return [*days[:1], name]
+    if days and name in cells and _is_bare_clock(name, cells[name], is_asked_for):
+        return [days[0], name]
     return [name]
+
+
+def _is_day(name: str, text: str, is_time: bool) -> bool:
+    return is_compact_day(text) and (is_time or names.is_called_date(name))
+
+
+def _nameless_day(record: Record) -> list[str]:
+    """YYYYMMDD and HHMM side by side, which two measurements are very unlikely to be."""
+    for name, value in record.values.items() if record.kind == "table" else ():
+        if is_compact_day(value) and len(pair := with_partner(name, record, True)) == 2:
+            return pair
+    return []
 
 
 def detect(record: Record) -> list[str]:
@@ -90,5 +171,5 @@ def detect(record: Record) -> list[str]:
         if (rank := _rank(name, value, record, position == 0)) < math.inf
     ]
     if not ranked:
-        return _calendar_columns(record)
+        return _calendar_columns(record) or _nameless_day(record)
     return with_partner(min(ranked)[-1], record)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import msgspec
 
 from streamkf.connectors.formats.problems import Ambiguous, Unreadable, excerpt
+from streamkf.connectors.formats.zones import find_zone
+from streamkf.connectors.formats.zones import given_zone as given_zone
 
 DAY = 86_400
 EPOCH = datetime(1970, 1, 1)
@@ -19,14 +20,6 @@ EPOCH = datetime(1970, 1, 1)
 LEAST_EPOCH = 8e8
 _EPOCH_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))
 
-# Those with one meaning. CST, IST and BST have several, and need --timezone.
-_ZONE_HOURS = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2}
-_ZONE_HOURS |= {"MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AEST": 10}
-_ZONE_HOURS |= {"AEDT": 11, "NZST": 12, "NZDT": 13, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6}
-_ZONE_HOURS |= {"PST": -8, "PDT": -7, "HST": -10}
-
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d\d?)(?::?([0-5]\d))?", re.I)
-_NAMED_ZONE = re.compile(r"(?:UTC|GMT) ?[-+]\d\d?(?::?\d\d)?|\b[A-Z]{3,4}\b|\b[A-Z]\w+/[A-Z]\w+")
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
     r" ?(?P<half>[AaPp]\.? ?[Mm]\.?)?"
@@ -35,7 +28,12 @@ _ZONE = r" ?(?P<zone>[-+]\d\d:?(?:\d\d)?(?: [A-Z]+)?|[A-Za-z][\w/+:-]*)?"
 _DATE = r"(?P<first>\d{1,4})(?P<mark>[-/.]) ?(?P<middle>\d\d?)(?P=mark) ?(?P<last>\d{1,4})"
 _NUMERIC = re.compile(rf"{_DATE}(?:(?:[Tt_,@-]| -)? ?{_CLOCK}{_ZONE})?", re.ASCII)
 _TIME_OF_DAY = re.compile(rf"(?=\d\d?:){_CLOCK}", re.ASCII)
-_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)?(Z?)")
+_COMPACT = re.compile(
+    r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T_ :-]?([0-2]\d)(?:([0-5]\d)([0-5]\d)?)?(Z?))"
+)
+# What `fromisoformat` would take for a fraction of a second, or for an offset after the hour.
+_NOT_ISO = re.compile(r"[-\d]{8,10}\D\d\d(?:-\d\d(?!:\d\d$)|(?::?\d\d)?[.,]\d)")
+_ANNOTATED = re.compile(r"(.*[\dZ]) ?\[!?([A-Za-z][\w/+-]*)\](?:\[!?\w[\w=-]*\])*")  # RFC 9557
 _YEAR_MONTH = re.compile(r"(?:19|20)\d\d-[01]\d")
 _MONTH_NAME = re.compile(
     r"(?<![a-z])(?:jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
@@ -47,30 +45,17 @@ _WORDY_ZONE = re.compile(
 )
 
 
-@lru_cache(maxsize=64)
-def find_zone(name: str) -> tzinfo | None:
-    """An offset, an abbreviation or an IANA name."""
-    if name.upper() in _ZONE_HOURS:
-        return timezone(timedelta(hours=_ZONE_HOURS[name.upper()]))
-    if found := _OFFSET.fullmatch(name):
-        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
-        return timezone(-offset if found[1] == "-" else offset) if offset.days == 0 else None
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return None
-
-
-@lru_cache(maxsize=64)
-def zone_in_name(field: str) -> tzinfo | None:
-    """The zone that a header states, as in "Date Time, GMT-05:00"."""
-    names = _NAMED_ZONE.findall(field.replace("_", " ")) + _NAMED_ZONE.findall(field)
-    return next(filter(None, map(find_zone, names)), None)
-
-
 def _tidy(text: str) -> str:
     plain = text if text.isascii() else unicodedata.normalize("NFKC", text)
-    return " ".join(plain.split()).strip("[]'")
+    plain = " ".join(plain.split())
+    if plain.startswith('="'):
+        return plain[1:].strip('"')
+    return plain.strip("'") if _ANNOTATED.fullmatch(plain[-80:]) else plain.strip("[]'")
+
+
+def _without_place(text: str) -> tuple[str, str | None]:
+    found = _ANNOTATED.fullmatch(text) if text.endswith("]") and len(text) < 120 else None
+    return (found[1], found[2]) if found else (text, None)
 
 
 def is_time_of_day(text: str) -> bool:
@@ -81,13 +66,14 @@ def is_date(text: str) -> bool:
     """Whether this has the shape of a date, with or without a time of day."""
     if not 6 <= len(text) <= 80:
         return False
-    text = _tidy(text)
+    text = _without_place(_tidy(text))[0]
     if found := _NUMERIC.fullmatch(text):
         # Versions such as 1.12.3 have the same shape.
         return bool(found["hour"]) or len(found["first"]) == 4 or len(found["last"]) in (2, 4)
     if _MONTH_NAME.search(text):
         return len(re.findall(r"\d+", text)) >= 2 and len(re.findall(r"[A-Za-z]{5,}", text)) <= 4
-    return bool(_YEAR_MONTH.fullmatch(text) or (_COMPACT.fullmatch(text) and not text.isdigit()))
+    found = _COMPACT.fullmatch(text)
+    return bool(_YEAR_MONTH.fullmatch(text) or (found and found[5] and not text.isdigit()))
 
 
 def from_number(value: float, seconds_per_unit: float) -> float:
@@ -115,15 +101,18 @@ class Times(msgspec.Struct):
     time_of_day: float = 0.0  # the last one, with the midnights passed since the start
     repeated_hour: dict[str, tuple[float, float]] = {}  # by series: its first and last time in it
     backwards: bool = False  # the newest row comes first
+    falls: int = 0  # of the time of day, in a row
 
     def read(self, text: str, zone: tzinfo | None, series: str = "") -> float:
         """`zone` is for a time that has none of its own."""
+        plain, place = _without_place(_tidy(text))
         try:
-            moment = self._parse(_tidy(text), zone)
+            moment = self._parse(plain, zone)
             if isinstance(moment, float):
                 return moment
             if moment.tzinfo is not None:
                 return moment.timestamp()
+            zone = _own_zone(place, zone) or zone
             if zone is None:
                 return (moment - EPOCH).total_seconds()
             return self._localise(moment, zone, series)
@@ -138,20 +127,24 @@ class Times(msgspec.Struct):
         if found := _COMPACT.fullmatch(text):
             year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
             return datetime(year, month, day, hour, minute, second, 0, UTC if found[7] else None)
-        try:
-            return datetime.fromisoformat(text + "-01" if _YEAR_MONTH.fullmatch(text) else text)
-        except ValueError:
-            pass
+        if not _NOT_ISO.match(text):
+            with suppress(ValueError):
+                return datetime.fromisoformat(text + "-01" * bool(_YEAR_MONTH.fullmatch(text)))
         if found := _NUMERIC.fullmatch(text):
             moment = self._date(found) + timedelta(seconds=_seconds_of_day(found))
             return moment.replace(tzinfo=_own_zone(found["zone"], zone))
         if found := _TIME_OF_DAY.fullmatch(text):
-            seconds = _seconds_of_day(found)
-            # A fall of over six hours is a midnight passed; a smaller one is a late reading.
-            midnights = max(0, math.ceil((self.time_of_day - seconds) / DAY - 0.25))
-            self.time_of_day = float(seconds + DAY * midnights)
-            return self.time_of_day
+            return self._follow_clock(_seconds_of_day(found))
         return _parse_words(text, zone)
+
+    def _follow_clock(self, seconds: float) -> float:
+        """A fall of over six hours is a midnight passed; a smaller one is a late reading."""
+        days = (self.time_of_day - seconds) / DAY
+        midnights = math.floor(days + 0.25) if self.falls >= 2 else max(0, math.ceil(days - 0.25))
+        before, self.time_of_day = self.time_of_day, float(seconds + DAY * midnights)
+        if self.time_of_day != before:
+            self.falls = self.falls + 1 if self.time_of_day < before else 0
+        return self.time_of_day
 
     def _date(self, found: re.Match[str]) -> datetime:
         first, middle, last = (int(found[part]) for part in ("first", "middle", "last"))
@@ -185,11 +178,13 @@ class Times(msgspec.Struct):
         early, late = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
         if late <= early:
             return early
+        sign = -1 if self.backwards else 1
+        sooner, later = (early, late)[::sign]
         first, last = self.repeated_hour.get(series, (-math.inf, -math.inf))
-        if abs(early - first) > DAY:
-            first, last = early, -math.inf
-        hourly_again = early == last == first and moment.minute == moment.second == 0
-        seconds = late if early < last - 60 or hourly_again else early
+        if abs(sooner - first) > DAY:
+            first, last = sooner, -sign * math.inf
+        hourly_again = sooner == last == first and moment.minute == moment.second == 0
+        seconds = later if sign * (last - sooner) > 60 or hourly_again else sooner
         self.repeated_hour[series] = first, seconds
         return seconds
 

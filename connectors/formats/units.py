@@ -57,7 +57,7 @@ _SPECIAL = {
     "hour": ("s", 3600.0, 0.0),
     "hours": ("s", 3600.0, 0.0),
     "K": ("°C", 1.0, -273.15),
-    **dict.fromkeys(("°C", "C", "degC", "oC", "*C"), ("°C", 1.0, 0.0)),
+    **dict.fromkeys(("°C", "C", "degC", "Cel", "oC", "*C"), ("°C", 1.0, 0.0)),
     **dict.fromkeys(("°F", "F", "degF", "*F"), ("°C", 5 / 9, -160 / 9)),
 }
 _OTHERS = frozenset(

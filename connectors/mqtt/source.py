@@ -15,8 +15,8 @@ import msgspec
 
 from streamkf.connectors.decoding import ReadingSource
 from streamkf.connectors.formats.extract import Memory
-from streamkf.connectors.formats.interpret import Conventions
 from streamkf.connectors.formats.messages import read_message
+from streamkf.connectors.formats.plans import Conventions
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.mqtt import topics
 from streamkf.connectors.mqtt.address import parse_address

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from streamkf.connectors.formats.times import find_zone
+from streamkf.connectors.formats.zones import given_zone
 from streamkf.filters.durations import Length
 from streamkf.stream import ArrivalEvent, Event, ForecastEvent, Source
 from streamkf.stream.forecasts import INTERVAL, pace_of, time_left
@@ -29,7 +29,7 @@ def reach(known: Known, event: ArrivalEvent) -> Length | None:
 
 def lines(known: Known, events: Sequence[Event], source: Source) -> Iterator[str]:
     name = source.options.timezone or getattr(known.filter, "_timezone", None)
-    zone = (find_zone(name) if name else None) or UTC
+    zone = (given_zone(name) if name else None) or UTC
     if isinstance(events[0], ArrivalEvent):
         yield _arrival(known, events[0], zone)
         return

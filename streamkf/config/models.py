@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 
 import streamkf as sk
 from streamkf.config.filtering import FilterFlags, length_of
-from streamkf.connectors.formats.times import find_zone
+from streamkf.connectors.formats.zones import given_zone
 from streamkf.filters.pool import MakeFilter
 from streamkf.stream.targets import is_geographic
 
@@ -75,7 +75,7 @@ def _plain_model(name: str, lag: int) -> Callable[[], sk.Filter]:
 def _automatic(flags: FilterFlags, timezone: str | None) -> Callable[[], sk.Filter]:
     if not math.isfinite((flags.false_alarm_every or 0) + flags.min_jump):
         raise sk.InputError("--false-alarm-every and --min-jump must be finite")
-    given, zone = flags.given_periods(), find_zone(timezone or "UTC")
+    given, zone = flags.given_periods(), given_zone(timezone or "UTC")
     periods = None if given is None else [length.value for length in given]
 
     lengths = {flag: length.value for flag, length in flags.given_lengths().items()}

@@ -13,7 +13,7 @@ from streamkf.config.filtering import DASHBOARD_PORT, FilterFlags
 from streamkf.config.models import prepare, series_model
 from streamkf.config.opening import is_file, open_feed
 from streamkf.connectors.file_source import local_path
-from streamkf.connectors.formats.times import find_zone
+from streamkf.connectors.formats.zones import given_zone
 from streamkf.filters.pool import MakeFilter
 from streamkf.stream import InputError, SeriesRule, Sink, Source, StreamError, open_sink
 from streamkf.stream.memory import parse_size
@@ -169,7 +169,7 @@ class Planner:
             if "model" in settings:
                 settings["model"] = series_model(settings["model"], zone)
             if "timezone" in settings:
-                if (found := find_zone(settings["timezone"])) is None:
+                if (found := given_zone(settings["timezone"])) is None:
                     raise InputError(f"unknown timezone {settings['timezone']!r}")
                 settings["timezone"] = found if isinstance(found, ZoneInfo) else "UTC"
             if settings.get("periods") == ["none"]:

@@ -72,7 +72,10 @@ class Intake:
     def is_connected(self) -> bool:
         return not self.has_failed and (self.has_ended or self.core._is_connected)
 
-    def unit(self, key: str) -> str | None:
+    def unit(self, key: str, field: str | None = None) -> str | None:
+        """Of a series, or of one field of a vector."""
+        if field:
+            return self.core._unit(field)
         return self.core._unit(key[len(self.prefix) :]) if key.startswith(self.prefix) else None
 
     def resume(self, position: Any, stored: Container[str], journal: Journal) -> None:

@@ -184,6 +184,7 @@ class Run:
         table, intake = self.table, batch.intake
         intake.queued -= 1
         table.on_fresh = lambda key: self._likenesses.consider(key, intake)
+        table.unit_of = intake.unit
         for part in batch.parts:
             if readings := table.rules.admit(part.readings, self.report):
                 intake.heard, intake.has_spoken = time.monotonic(), True

@@ -13,7 +13,16 @@ from typing import NamedTuple, Protocol
 import msgspec
 
 from streamkf._kernels.inputs import as_time
-from streamkf.filters import Filter, Monitor, from_bytes
+from streamkf._kernels.plain_readings import PlainReadings
+from streamkf.filters import (
+    AdaptiveFilter,
+    AutoFilter,
+    Estimate,
+    Filter,
+    KalmanFilter,
+    Monitor,
+    from_bytes,
+)
 from streamkf.filters.pool import MakeFilter
 from streamkf.filters.trackers import Tracker
 from streamkf.stream.alerts import news_events
@@ -34,14 +43,16 @@ from streamkf.stream.pools import Pools
 from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
 from streamkf.stream.rules import Rules
-from streamkf.stream.timeline import Timed, Timeline
-from streamkf.stream.vigils import Vigils
+from streamkf.stream.timeline import REMEMBERED, Timed, Timeline
+from streamkf.stream.vigils import WRONG_CLOCK, Vigils
 from streamkf.stream.watches import Watches
 
 _READINGS_BETWEEN_WEIGHINGS = 256
 _KEY = attrgetter("key")
 _ENTRY_BYTES = 1000  # of a series' places in dictionaries and sets, here and in the source
 _EVICT_DOWN_TO = 0.9  # of the budget
+_PLAIN_FILTERS = {Monitor: True, AutoFilter: False, AdaptiveFilter: False, KalmanFilter: False}
+_PLAIN = PlainReadings(_PLAIN_FILTERS, EstimateEvent, 2 * REMEMBERED, WRONG_CLOCK)
 
 
 class Series(msgspec.Struct, gc=False, array_like=True):
@@ -112,6 +123,7 @@ class SeriesTable:
         )
         self.pools = Pools(make_filter, self.rules, report)
         self.on_fresh: Callable[[str], None] = lambda key: None  # told of a series from nothing
+        self.unit_of: Callable[[str, str | None], str | None] = lambda key, field: None
         self.on_end: Callable[[str], None] = lambda key: None
         self._woken: dict[str, None] = {}
         self._report, self.limits = report, limits
@@ -166,7 +178,10 @@ class SeriesTable:
             some = readings[start : start + _READINGS_BETWEEN_WEIGHINGS]
             keys = dict.fromkeys(map(_KEY, some))
             self._pay(keys)
-            self._filter(some, events, vigils)
+            odd = _PLAIN.leftovers(
+                some, self._series, self.pools, vigils, events, self._report, self._tell
+            )
+            self._filter(odd, events, vigils)
             vigils.changed.update(keys)
             self.weigh(keys)
 
@@ -178,12 +193,11 @@ class SeriesTable:
         admitted: bool = False,
     ) -> None:
         report, table, emit, pools = self._report, self._series, events.append, self.pools
-        time = lent_to = None
         for reading in readings:
             key, value, time = reading.key, reading.value, reading.time
             series = table.get(key)
             if series is None:
-                series, lent_to = self._add(reading, events), None
+                series = self._add(reading, events)
             try:
                 if type(value) is not float or not -1e100 < value < 1e100:
                     value = plain_value(value)
@@ -194,16 +208,13 @@ class SeriesTable:
                 if not (time is None or admitted or series.timeline.advance(time, value)):
                     taken = series.timeline.admit(key, time, value, report)
                     self._take(key, taken, events, vigils)
-                    lent_to = None
                     continue
                 if time is None:
                     if vigils.clock.outage:
                         vigils.end_outage(events)
-                elif vigils.series and vigils.before(key, time, events):
-                    lent_to = None
-                angles = series.angles
-                if key != lent_to or type(value) is not float:
-                    subject, lent_to = pools[key].lend(key, value), None if value is None else key
+                elif vigils.series:
+                    vigils.before(key, time, events)
+                angles, subject = series.angles, pools[key].lend(key, value)
                 index = subject.count
                 given, watched = value, isinstance(subject, Monitor)
                 if angles:
@@ -215,6 +226,7 @@ class SeriesTable:
                 advice = ": see --joint and --field" * ("components" in str(error))
                 raise InputError(f"series {key}: {error}{advice}") from error
             report.readings += 1
+            report.latest_time = report.latest_time if time is None else time
             if type(value) is not float and has_gap(value):
                 report.missing += 1
             mean, std, regimes = estimate.mean, estimate.std, estimate.regimes
@@ -242,14 +254,22 @@ class SeriesTable:
                     expected, spread, rate,
                 )
             )  # fmt: skip
-            if estimate.jump and not (self.rules.mute_recurring and estimate.jump.recurring):
-                report.jumps += 1
-                emit(jump_event(key, reading.fields, estimate.jump, angles))
-            if watched and (estimate.alert or estimate.cleared):
-                news = news_events(key, series.fields, estimate.alert, estimate.cleared)
-                vigils.tell(news, events)
-        if time is not None:
-            report.latest_time = time
+            self._tell(reading, series, estimate, events, vigils)
+
+    def _tell(
+        self,
+        reading: Reading,
+        series: Series,
+        estimate: Estimate,
+        events: list[Event],
+        vigils: Vigils,
+    ) -> None:
+        if estimate.jump and not (self.rules.mute_recurring and estimate.jump.recurring):
+            self._report.jumps += 1
+            events.append(jump_event(reading.key, reading.fields, estimate.jump, series.angles))
+        if estimate.alert or estimate.cleared:
+            news = news_events(reading.key, series.fields, estimate.alert, estimate.cleared)
+            vigils.tell(news, events)
 
     def _wake(self, key: str) -> tuple[Monitor | None, tuple[str, ...] | None]:
         """Lend a series that has had no reading. It is weighed with the next that has."""
@@ -296,7 +316,8 @@ class SeriesTable:
             self.on_fresh(key)
         if reading.time is None and reading.value is not None:
             self.rules.note_untimed(key, self._report)
-        series.angles = self.rules.angles(reading, series.angles)
+        units = [self.unit_of(key, field) for field in reading.fields or [None]]
+        series.angles = self.rules.angles(reading, series.angles, units)
         series.fields = reading.fields or series.fields
         self._series[key] = series
         self._report.series += key not in self._evicted

@@ -22,7 +22,7 @@ from streamkf.stream.events import AlertEvent, Event, StaleEvent
 from streamkf.stream.ledger import WHOLE_SOURCE, Ledger
 
 _LEAST_STEP = 1e-3  # seconds, so that asking again always moves on
-_WRONG_CLOCK = 365 * 86_400  # a longer step is a clock's doing, such as a return from 1970
+WRONG_CLOCK = 365 * 86_400  # a longer step is a clock's doing, such as a return from 1970
 
 Lend: TypeAlias = Callable[[str], tuple[Monitor | None, tuple[str, ...] | None]]
 
@@ -80,7 +80,7 @@ class Vigils:
         """A reading has come, and is yet to be filtered. Returns whether a filter was lent."""
         vigil, clock, lent = self.series.get(key), self.clock, False
         step = time - vigil.time if vigil else 0.0
-        step = 0.0 if step > _WRONG_CLOCK else step
+        step = 0.0 if step > WRONG_CLOCK else step
         now = vigil.heard + step if vigil else clock.now
         if (self._due and self._due[0][0] < now) or (self._parked and self._parked[0][0] < time):
             lent = self.run_until(max(now, clock.now), time, events)

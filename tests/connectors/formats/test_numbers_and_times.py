@@ -130,3 +130,40 @@ def test_spreadsheet_day_numbers():
     series, _, notes = decode("timestamp,v\n46095,1\n")
     assert series["v"] == [(46095, 1)]
     assert "seconds" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "options"),
+    [
+        ("time", "2026-07-14 06.30", {}),
+        ("time", "2026-07-14 06-30", {}),
+        ("time", "2026-07-14_06-30-00", {}),
+        ("time", "2026-07-14T06.30.00", {}),
+        ("time", "20260714:0630", {}),
+        ("time", "2026-07-14T08:30+02:00[Europe/Paris]", {}),
+        ("time", "2026-07-14T08:30[Europe/Paris]", {}),
+        ("time", "2026-07-14T06:30Z[UTC][u-ca=iso8601]", {}),
+        ("time", "2026-07-14 08:30", {"timezone": "CET"}),
+        ("time", "2026-07-14 07:30 CET", {}),
+        ("time (CET/CEST)", "2026-07-14 08:30", {}),
+        ("date,time", "20260714,0630", {}),
+        ("date,time", "20260714,630", {}),
+        ("date,time", "20260714,063000", {}),
+        ("date,time", "20260714,06:30", {}),
+        ("date,time", "14.07.2026,06.30", {}),
+        ("YYYYMMDD,HHMM", "20260714,0630", {}),
+        ("UTC_DATE,UTC_TIME", "20260714,0630", {}),
+        ("a,b", "20260714,0630", {}),
+        ("a,b", "20260714,0630", {"time": "b"}),
+        ("YYYYMMDD,HH", "20260714,7", {"timezone": "+00:30"}),
+        ("MESS_DATUM", "2026071407", {"timezone": "+00:30"}),
+    ],
+)
+def test_ways_to_write_half_past_six(header, cells, options):
+    assert decode(f"{header},v\n{cells},1\n", **options)[0] == {"v": [(1_784_010_600, 1)]}
+
+
+def test_what_is_no_time_of_day():
+    assert list(decode("date,run time,v\n2026-07-14,35,1\n")[0]) == ["run time", "v"]
+    assert decode("time,v\n2026-07-14 06:30,1\n2026-07-14 06:30.5,1\n")[1].unreadable == 1
+    assert "America/New_York" in decode("time,v\n2026-07-14 06:30,1\n", timezone="EST")[2][0]

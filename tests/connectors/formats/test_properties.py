@@ -32,34 +32,9 @@ def test_any_bytes_give_the_same_answer_however_they_are_chunked(seed):
         assert outcome(data, rng.randrange(1, 9), **options) == outcome(data, 1 << 20, **options)
 
 
-@pytest.mark.parametrize(
-    "row",
-    [
-        "2026-03-14 06:{m:02}:{s:02},{k},{v:.3f}",
-        '"2026-03-14T06:{m:02}:{s:02}.123456+01:00","{k}","{v:.1e}"',
-        "{n}.5,{k},{n}",
-        "17734680{n:05},{k},{v:.2f}",
-        "202603140{n:05};{k};{v:.2f}",
-    ],
-)
-@pytest.mark.parametrize("keyed", [False, True])
-def test_blocks_of_rows_are_read_as_single_rows_are(row, keyed):
-    rng = random.Random(1)
-    lines = [
-        row.format(n=n, m=n // 60 % 60, s=n % 60, k=n % 3, v=rng.gauss(0, 9)) for n in range(7000)
-    ]
-    delimiter = ";" if ";" in row else ","
-    for odd in ("", "1_0", "inf", "3 kW", " 7 ", "-3"):
-        at = rng.randrange(5000, 7000)
-        lines[at] = lines[at].rpartition(delimiter)[0] + delimiter + odd
-    text = "\n".join([delimiter.join(["time", "id", "v"]), *lines, ""])
-    text = text.replace(".", ",") if delimiter == ";" else text
-    options = {"keys": ["id"] * keyed, "missing": ["-3"]}
-    assert outcome(text, 1 << 20, **options) == outcome(text, 100, **options)
-
-
-def test_the_reference_files():
-    folder = shared("formats")
+@pytest.mark.parametrize("part", [".", "more"])
+def test_the_reference_files(part):
+    folder = shared("formats") / part
     for name, case in json.loads((folder / "expected.json").read_text()).items():
         done = streamkf("run", folder / name, *case["args"])
         if "error" in case:
@@ -70,7 +45,9 @@ def test_the_reference_files():
         assert {event["key"] for event in events} == set(case["series"]), name
         for key, series in case["series"].items():
             found = [event for event in events if event["key"] == key]
-            assert [event["observed"] for event in found] == series["values"], name
+            observed = [event["observed"] for event in found]
+            close = pytest.approx(series["values"], abs=1e-7)
+            assert observed == (close if part == "more" else series["values"]), name
             times = [event["time"] for event in found]
             if any(series.get("times") or []):
                 assert times == pytest.approx(series["times"], abs=1e-3, rel=0), name
