@@ -84,11 +84,14 @@ class DecodingSource(ReadingSource):
             direction.watch(batch)
             if direction.is_backwards and self.live and (has_begun or not self._may_end):
                 self.report.note(_CANNOT_SORT, once="backwards")
-            elif direction.is_backwards and (
-                self.live or direction.is_known or decoder.file != file or decoder.has_ended
+            elif (
+                direction.is_backwards
+                if self.live
+                else direction.needs_sorting
+                and (direction.is_known or decoder.file != file or decoder.has_ended)
             ):
                 self._held_from = _HeldFrom(before, self._done)
-                async for batch in self._sorted(held, batches):
+                async for batch in self._sorted(held, batches, direction.is_backwards):
                     yield batch
                 return
             if file != decoder.file:
@@ -107,13 +110,13 @@ class DecodingSource(ReadingSource):
                 raise decoder.failure
 
     async def _sorted(
-        self, first: list[Reading], rest: AsyncIterator[list[Reading]]
+        self, first: list[Reading], rest: AsyncIterator[list[Reading]], backwards: bool
     ) -> AsyncIterator[list[Reading]]:
+        cause = "the newest row comes first" if backwards else "the rows are in no order"
         self.report.note(
-            "note: the newest row comes first, so the input is read to its end and then filtered "
-            "in order of time"
+            f"note: {cause}, so the input is read to its end and then filtered in order of time"
         )
-        self._reader.interpreter.conventions.times.backwards = True
+        self._reader.interpreter.conventions.times.backwards = backwards
         with closing(Spool()) as spool:
             spool.add(first)
             while not self._decoder.failure and (batch := await anext(rest, None)) is not None:

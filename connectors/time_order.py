@@ -28,12 +28,17 @@ class Direction:
         if self._readings >= _ENOUGH_STEPS and not self._last:
             return True
         # A wide table gives many steps from one row that is out of place.
-        steps = max(_ENOUGH_STEPS, 20 * len(self._last))
+        steps = max(_ENOUGH_STEPS, (20 if self._falls else 2) * len(self._last))
         return self._rises + self._falls >= steps or self._readings >= _ENOUGH_READINGS
 
     @property
     def is_backwards(self) -> bool:
         return self._falls >= 2 and self._falls > 2 * self._rises
+
+    @property
+    def needs_sorting(self) -> bool:
+        """In no order, half of the steps fall. With late readings or a reset clock, far fewer."""
+        return self.is_backwards or (self._falls >= 3 and 2 * self._falls >= self._rises)
 
     def watch(self, readings: Iterable[Reading]) -> Direction:
         for reading in readings:

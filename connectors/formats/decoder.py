@@ -5,23 +5,21 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Callable, Container
-from contextlib import suppress
-from itertools import accumulate
 from typing import Any
 
 import msgspec
 
-from streamkf.connectors.formats import json_records, table
+from streamkf.connectors.formats import first_lines, json_records, table
 from streamkf.connectors.formats.extract import Memory
 from streamkf.connectors.formats.fast_rows import FastRows
+from streamkf.connectors.formats.held_records import HeldRecords
 from streamkf.connectors.formats.json_lines import JsonLines, is_whole, starts_json
 from streamkf.connectors.formats.json_records import JsonRecords
 from streamkf.connectors.formats.lines import TOO_LONG, Lines
 from streamkf.connectors.formats.messages import too_large
-from streamkf.connectors.formats.nmea import Nmea, is_sentence
+from streamkf.connectors.formats.nmea import Nmea
 from streamkf.connectors.formats.plans import Conventions
-from streamkf.connectors.formats.preamble import lines_above_table
-from streamkf.connectors.formats.problems import Ambiguous, OverLimit, Unreadable
+from streamkf.connectors.formats.problems import OverLimit, Unreadable
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.sniff import Guess, Sniffer
@@ -33,16 +31,11 @@ from streamkf.stream.report import Report
 
 _SAMPLE_LINES = 48
 _SAMPLE_CHARACTERS = 200_000
-_LINES_AHEAD = 1000
 _LONGEST_PAUSE = 64  # lines
-_LONGEST_DOCUMENT = 32 << 20
+_USUAL_LIMIT, _LONGEST_DOCUMENT = ReadOptions.max_record_bytes, 32 << 20
 _HAS_LIST = re.compile(r'\[|\{\s*"\d')
 _MOST_LINES_WITHOUT_DATA = 10_000
 _MOST_BARREN = 2 << 20  # characters in a row with no record, beyond two of the longest
-_WAIT_FOR_DECIMAL_MARK = 1000  # records
-_WAIT_FOR_DATE_ORDER = 200_000
-_WORD = re.compile(r"[^\W\d]{2}")
-_BLANK = re.compile(r'[\s,;|"\x1a]*$')
 
 
 class _State(msgspec.Struct):
@@ -57,10 +50,6 @@ class _State(msgspec.Struct):
     has_begun: bool = False  # a JSON document has been taken
     ahead: list[str] = []  # the first lines, among which a preamble's end is looked for
     preamble: list[str] = []
-
-
-def _is_no_table(first_line: str) -> bool:
-    return starts_json(first_line) or is_sentence(first_line)
 
 
 class Decoder:
@@ -87,6 +76,8 @@ class Decoder:
         self._fast = None if adjust else FastRows(self.reader)
         self._state = _State(self._new_lines())
         self._readings: list[Reading] = []
+        self._holder = HeldRecords(self.reader, self._readings, self._unreadable)
+        self._has_usual_limit = options.max_record_bytes == _USUAL_LIMIT
         self._resumed = self._cut_off = False
         self._barren = 0
         self.file, self.has_ended = 0, False  # `file` counts the calls of `next_file`
@@ -114,7 +105,7 @@ class Decoder:
     def _limit(self, data: bytes = b"") -> int:
         """Unless the user has set one, an input that is one JSON document may be far longer."""
         state, limit = self._state, self._options.max_record_bytes
-        if state.has_begun or limit != ReadOptions.max_record_bytes:
+        if state.has_begun or not self._has_usual_limit:
             return limit
         start = (bytes(state.lines.unfinished[:40]) + data[:40]).lstrip(b"\xef\xbb\xbf \t\r\n")
         is_json = isinstance(state.layout, JsonLines) or (
@@ -160,7 +151,8 @@ class Decoder:
                 action()
         except InputError as error:
             self.failure = error
-        readings, self._readings = self._readings, []
+        readings = self._readings.copy()
+        self._readings.clear()
         return readings
 
     def _end_file(self) -> None:
@@ -205,7 +197,8 @@ class Decoder:
         state = self._state
         if not (state.line or state.layout):
             state.ahead += lines
-            if not (last or self._has_seen_enough()):
+            # A live input is judged by what has come at once.
+            if not (last or self.reader.live or first_lines.are_enough(state.ahead)):
                 return
             ahead, state.ahead = self._below_preamble(state.ahead), []
             split = len(ahead) - bool(last and lines and ahead)
@@ -213,35 +206,17 @@ class Decoder:
             lines = ahead[split:]
         self._take_in_turn(lines, last)
 
-    def _has_seen_enough(self) -> bool:
-        """A live input is judged by what has come at once."""
-        ahead = self._state.ahead
-        first = next((line for line in ahead[:20] if line.strip()), "")
-        is_full = len(ahead) >= _LINES_AHEAD or sum(map(len, ahead)) >= _SAMPLE_CHARACTERS
-        return self.reader.live or is_full or TOO_LONG in ahead or _is_no_table(first)
-
     def _below_preamble(self, lines: list[str]) -> list[str]:
-        sizes = accumulate(map(len, lines[:_LINES_AHEAD]), initial=0)
-        judged = lines[: min(sum(size < _SAMPLE_CHARACTERS for size in sizes), _LINES_AHEAD)]
-        first = next((line for line in judged[:20] if line.strip()), "")
-        if TOO_LONG in judged or _is_no_table(first):
-            return lines
-        state = self._state
-        state.line = lines_above_table(judged, self._options.delimiter)
-        passed = [line.strip() for line in lines[: state.line] if not _BLANK.match(line)]
-        self._report.skipped += len(passed)
-        # A line of numbers alone could come again as a reading.
-        state.preamble = [line for line in passed if len(line) < 1000 and _WORD.search(line)][-200:]
-        if (
-            sum(bool(re.search(r"\d", line)) and not table.COMMENT.match(line) for line in passed)
-            > 4
-        ):
+        preamble = first_lines.find_preamble(lines, self._options.delimiter)
+        self._state.line, self._state.preamble = preamble.length, preamble.known
+        self._report.skipped += preamble.lines
+        if preamble.is_like_data:
             self._report.note(
-                f"note: {self.place}lines 1 to {state.line} are passed over, as the preamble of "
-                "the table below them",
+                f"note: {self.place}lines 1 to {preamble.length} are passed over, as the preamble "
+                "of the table below them",
                 once="preamble",
             )
-        return lines[state.line :]
+        return lines[preamble.length :]
 
     def _take_in_turn(self, lines: list[str], last: bool) -> None:
         self._cut_off = last and bool(lines)
@@ -297,7 +272,7 @@ class Decoder:
                 self._take_document(first, text)
         elif layout is not None:
             self._parse(number, line)
-        elif not _BLANK.match(line):
+        elif not table.BLANK.match(line):
             self._sniff(number, line)
 
     def _take_document(self, number: int, text: str | None) -> None:
@@ -318,8 +293,7 @@ class Decoder:
     def _release_documents(self, is_all: bool) -> None:
         waiting, documents = self._state.documents or [], self.reader.documents
         self._state.documents = None
-        if len(waiting) > 1:
-            documents.preview(text for _, text in waiting)
+        documents.preview(text for _, text in waiting if len(text) < _SAMPLE_CHARACTERS)
         documents.is_alone = is_all and len(waiting) == 1
         try:
             for number, text in waiting:
@@ -375,7 +349,7 @@ class Decoder:
         try:
             if text is None:
                 raise too_large(self._options.max_record_bytes)
-            if _BLANK.match(text):
+            if table.BLANK.match(text):
                 return
             records = None if is_banner(text) else self._records(number, text)
         except Unreadable as problem:
@@ -393,7 +367,7 @@ class Decoder:
             record.line = number
             if self._adjust:
                 self._adjust(record)
-            self._accept(record)
+            self._holder.accept(record, self._state.held)
 
     def _records(self, number: int, text: str) -> list[Record] | None:
         """None for a line that is not meant as data."""
@@ -409,12 +383,9 @@ class Decoder:
         if isinstance(layout, Nmea):
             return layout.parse(text)
         if isinstance(layout, JsonLines):
-            records, limit = (
-                documents.parse(json_records.load(text)),
-                self._options.max_record_bytes,
-            )
-            if len(text) > limit * max(len(records) // 100, 1):
-                raise too_large(limit)
+            records = documents.parse(json_records.load(text))
+            if len(text) > _USUAL_LIMIT * max(len(records) // 100, 1) and self._has_usual_limit:
+                raise too_large(_USUAL_LIMIT)  # only many samples excuse its length
             return records
         if found := parse_line(text, documents):
             return found[1]
@@ -438,42 +409,6 @@ class Decoder:
             raise InputError(f"line {number} cannot be read: {problem}")
         self.reader.unreadable(f"{self.place}line {number}", problem, text)
 
-    def _accept(self, record: Record) -> None:
-        held, conventions = self._state.held, self.reader.interpreter.conventions
-        if not held:
-            if self._read(record, may_wait=True):
-                held.append(record)
-            return
-        held.append(record)
-        before = conventions.numbers.mark, conventions.times.dayfirst
-        with suppress(Ambiguous, Unreadable):
-            self.reader.interpreter.learn_from(record)
-        if (conventions.numbers.mark, conventions.times.dayfirst) != before:
-            self._release(may_wait=True)
-        elif len(held) == _WAIT_FOR_DECIMAL_MARK:
-            self._release(may_wait=False, must=False)
-        elif len(held) >= _WAIT_FOR_DATE_ORDER:
-            self._release(may_wait=False)
-
-    def _read(self, record: Record, may_wait: bool) -> Ambiguous | None:
-        try:
-            self.reader.read(record, self._readings, may_wait)
-        except Ambiguous as doubt:
-            return doubt
-        except Unreadable as problem:
-            self._unreadable(record.line, problem)
-        return None
-
-    def _release(self, may_wait: bool, must: bool = True) -> None:
-        held = self._state.held
-        for done, record in enumerate(held):
-            if doubt := self._read(record, may_wait):
-                if must and not may_wait:
-                    raise InputError(f"line {record.line}: {doubt}")
-                del held[:done]
-                return
-        held.clear()
-
     def _settle(self, final: bool, may_grow: bool = False) -> None:
         state = self._state
         if state.ahead:
@@ -493,7 +428,7 @@ class Decoder:
         elif isinstance(state.layout, Nmea):
             self._accept_all(state.line, state.layout.flush())
         self._release_documents(is_all=final and not may_grow)
-        self._release(may_wait=False)
+        self._holder.release(state.held, may_wait=False)
 
     def unit_in_header(self, key: str) -> str | None:
         layout = self._state.layout or self._state.fallback

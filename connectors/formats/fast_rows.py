@@ -8,12 +8,11 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from datetime import timedelta
-from types import NotImplementedType
 from typing import Any, NamedTuple
 
 import msgspec
 
-from streamkf._kernels.rows import Rows, read_documents
+from streamkf._kernels.rows import DECLINED, Declined, Rows, read_documents
 from streamkf.connectors.formats import names, table, times
 from streamkf.connectors.formats.extract import TIMES_KEPT, series_key
 from streamkf.connectors.formats.interpret import UNREAD_SWITCH, prefix_of
@@ -47,7 +46,7 @@ class _Target(NamedTuple):
 
 
 class _Converter:
-    """What `Rows` needs to know. Its methods give NotImplemented where anything would be learned."""
+    """What `Rows` needs to know. A method declines where it would learn something."""
 
     make_reading, waited_enough = Reading, TIMES_KEPT
 
@@ -71,7 +70,7 @@ class _Converter:
         self.seconds_per_unit = names.seconds_per_unit(clock)
         self._zone = interpreter.times.zone(plan)
 
-    def target(self, is_single: bool, cells: Any) -> _Target | NotImplementedType:
+    def target(self, is_single: bool, cells: Any) -> _Target | Declined:
         """A cell that is no text comes with its type, since 1 and true are equal."""
         parts = [cells] if is_single else cells
         prefix = prefix_of([part if isinstance(part, str) else part[1] for part in parts], None)
@@ -81,15 +80,15 @@ class _Converter:
             return _Target(prefix, keys, keys, None)
         vector = self._reader.extractor.memory.joint_fields.get(prefix)
         if not vector or (key := series_key(prefix, ",".join(vector))) not in self.series:
-            return NotImplemented
+            return DECLINED
         places = tuple(fields.index(name) if name in fields else None for name in vector)
         left_out = tuple(place for place in range(len(fields)) if place not in places)
         if len(set(fields)) < len(fields) or (self._reader.options.fields and left_out):
-            return NotImplemented
+            return DECLINED
         unit_keys = tuple(f"{prefix}/{name}" for name in fields)
         return _Target(prefix, keys, unit_keys, _Joint(key, vector, places, left_out))
 
-    def judge(self, field: int, cell: Any) -> tuple[float | None, str, bool] | NotImplementedType:
+    def judge(self, field: int, cell: Any) -> tuple[float | None, str, bool] | Declined:
         """Its number, its unit, and whether it is a switch that is not read."""
         interpreter, name = self._reader.interpreter, self._plan.fields[field][0]
         if isinstance(cell, str):
@@ -100,7 +99,7 @@ class _Converter:
                     cell.startswith('="') and name not in interpreter.conventions.quoted_numbers
                 )
                 if is_new or self.is_assumed or not self.mark:
-                    return NotImplemented
+                    return DECLINED
         number, unit = interpreter.value(Record({name: cell}, self._kind), name)
         return number, "" if number is None else unit, unit == UNREAD_SWITCH
 
@@ -111,14 +110,14 @@ class _Converter:
         offsets = {end.replace(fold=fold).utcoffset() for end in ends for fold in (0, 1)}
         return None if len(offsets) > 1 else int((offsets.pop() or timedelta()).total_seconds())
 
-    def time_of(self, cells: list[Any], prefix: str) -> float | NotImplementedType | None:
+    def time_of(self, cells: list[Any], prefix: str) -> float | Declined | None:
         interpreter, plan = self._reader.interpreter, self._plan
         cells = [cell.strip() for cell in cells] if self.is_table else cells
         record = Record(dict(zip(plan.time, cells, strict=True)), self._kind)
         try:
             return interpreter.times.read(record, plan, prefix, interpreter.conventions)
         except (Ambiguous, Unreadable):
-            return NotImplemented
+            return DECLINED
 
 
 class _TableConverter(_Converter):
@@ -143,7 +142,7 @@ class FastRows:
         self.last_width = 0  # of the table's last record
 
     def read(self, layout: object, lines: list[str], place: int, readings: list[Reading]) -> int:
-        """From `lines[place]` on. Returns the place of the first that is left to the general path."""
+        """From `lines[place]` on. Returns the place of the first that it has not read."""
         reader = self._reader
         if not reader.is_settled:
             return place
@@ -194,11 +193,11 @@ class FastRows:
         )
         return rows
 
-    def _rows_of_json(self, document: Any, shape: Any) -> Rows | bool | NotImplementedType:
+    def _rows_of_json(self, document: Any, shape: Any) -> Rows | bool | Declined:
         if is_plain(shape):
             with suppress(Unreadable):
                 [record] = self._reader.documents.parse(document)
                 if (plan := self._reader.interpreter.known_plan(record)) is None:
-                    return NotImplemented
+                    return DECLINED
                 return self._rows(_Converter(self._reader, record, plan))
         return False

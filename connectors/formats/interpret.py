@@ -173,8 +173,8 @@ class Interpreter:
         if record.measurement is not None and not self.options.joint:
             cells = [(self._apart(name, prefix, record.measurement), cell) for name, cell in cells]
         elif (measurement := record.measurement) is not None:
-            if [name for name, _ in cells if self._apart(name, prefix, measurement) != name]:
-                prefix = "/".join(filter(None, [prefix, names.clean(measurement)]))
+            shared = [name for name, _ in cells if self._apart(name, prefix, measurement) != name]
+            prefix = "/".join(filter(None, [prefix, names.clean(measurement) * bool(shared)]))
         values: list[tuple[str, float | None, str]] = []
         for name, cell in cells:
             number, unit = self._number(cell, may_wait)
@@ -249,6 +249,3 @@ class Interpreter:
     def _switch(self, value: object) -> float | None:
         position = switch_position(value)
         return position if position is None or self._reads_switches else _SWITCH_CELL
-
-
-from streamkf.connectors.formats.time_field import is_compact_date  # noqa

@@ -66,9 +66,9 @@ class JsonLines(msgspec.Struct, tag="json"):
         for first, text in self._documents(number, line, limit):
             if text and reads_senml and (was_in_array or self.in_array):
                 self.items += 1
-                if self.items == 1 or self.senml_base is not None:
-                    if (text := self._as_pack(text)) == "[]":
-                        continue
+                may_be_senml = self.items == 1 or self.senml_base is not None
+                if may_be_senml and (text := self._as_pack(text)) == "[]":
+                    continue
             yield first, text
 
     def _as_pack(self, text: str) -> str:

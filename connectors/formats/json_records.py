@@ -38,7 +38,10 @@ def load(text: str) -> Any:
             return msgspec.json.decode(text)
         except msgspec.DecodeError:
             # Devices also write NaN, nan, raw control characters and trailing commas.
-            return json.loads(_LAPSES.sub(_mend, text), strict=False)
+            document = json.loads(_LAPSES.sub(_mend, text), strict=False)
+        if "\\ud" in text.lower():  # half of a surrogate pair could not be stored
+            return json.loads(json.dumps(document, ensure_ascii=False).encode(errors="replace"))
+        return document
     except RecursionError:
         raise OverLimit(_TOO_DEEP) from None
     except ValueError:
@@ -115,10 +118,10 @@ class JsonRecords:
             return [Record({"value": cell}, "json", bare=True) for cell in cells]
         if len(cells) > self._options.max_fields:
             raise too_many_fields(self._options.max_fields)
-        if len(cells) > 1 and (header := json_samples.as_header(cells)) and not self._picked:
-            if any(names.time_rank(name) is not None for name in header):
-                self.memory.header = header
-                return []
+        header = len(cells) > 1 and not self._picked and json_samples.as_header(cells)
+        if header and any(names.time_rank(name) is not None for name in header):
+            self.memory.header = header
+            return []
         if len(cells) == len(self.memory.header):
             return [Record(dict(zip(self.memory.header, cells, strict=True)), "json")]
         ends = (0, len(cells) - 1) if len(cells) == 2 else (0,) * (len(cells) > 1)
@@ -142,7 +145,7 @@ class JsonRecords:
         record.wraps_items = bool(parts.frames) or any(one.items for one in parts.lists)
         context = outer | parts.values
         if parts.frames or any(one.clock is not None for one in parts.lists):
-            if self.is_alone and not (clock or self._options.fields or time_field.detect(record)):
+            if self.is_alone and not (clock or self._options.fields):
                 record = self._without_numbers(record)
             # Other items of a numbered list say nothing of these samples, and may be thousands.
             context = {
@@ -163,8 +166,9 @@ class JsonRecords:
         """What stands once beside the samples of a lone document describes them."""
         if numbers := [name for name, x in wrapper.values.items() if type(x) in (int, float)]:
             self._report.note(
-                f"note: {', '.join(map(excerpt, numbers[:5]))}{' and more' * (len(numbers) > 5)} "
-                "only describe the samples: passed over, unless --field names them",
+                "note: what only describes the samples is passed over, unless --field names it: "
+                + ", ".join(map(excerpt, numbers[:5]))
+                + " and more" * (len(numbers) > 5),
                 once="beside samples",
             )
         return Record({}, "json", wraps_items=True)
@@ -189,7 +193,7 @@ class JsonRecords:
         self, found: _Items, context: dict[str, Any], outer_clock: list[str] | None
     ) -> Iterator[Record]:
         clock = [f"{found.path}.{name}".removeprefix(".") for name in found.clock or ()]
-        name = found.index and self._index_name(found.index)
+        name = self._index_name(found.index) if found.index else None
         for place, item in enumerate(found.items):
             if found.index and name:
                 context, clock = context | {name: found.index[place]}, [name]
@@ -286,7 +290,8 @@ class JsonRecords:
                 parts.lists.append(_Items(path, node, depth))
                 return
         elif is_list and node and (frame := json_samples.frame_of_rows(path, node, parent)):
-            if not self._named.isdisjoint(map(str.casefold, frame.columns)):  # PATH.1 is a column
+            is_column = not self._named.isdisjoint(map(str.casefold, frame.columns))  # as PATH.1
+            if is_column:
                 parts.frames.append(frame)
                 return
         if len(values) + len(node) > most:
@@ -338,7 +343,7 @@ class JsonRecords:
                     self._report.note(
                         f"note: the items of {excerpt(path)} are taken for devices, and named by "
                         f"their place. For samples, give --field '{path}.NAME' --time "
-                        f"'{path}.{clock[0]}', and for devices by name also --key '{path}.{device}'",
+                        f"'{path}.{clock[0]}', and to name devices also --key '{path}.{device}'",
                         once="listed devices",
                     )
                 return False

@@ -6,9 +6,8 @@ time for each item.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any, NamedTuple
 
 from streamkf.connectors.formats import names, time_field
@@ -170,7 +169,20 @@ def _best_clock(paths: Iterable[str]) -> str | None:
 
 
 def _shared_steps(one: str, other: str) -> int:
-    return len(os.path.commonprefix([one.split(".")[:-1], other.split(".")[:-1]]))
+    steps = zip(one.split(".")[:-1], other.split(".")[:-1], strict=False)
+    return len(list(takewhile(lambda pair: pair[0] == pair[1], steps)))
+
+
+def _nearest_clock(path: str, clocks: Iterable[str], columns: dict[str, Column]) -> str | None:
+    """A short list may be as long as a far one by chance."""
+    values, index = columns[path]
+    fitting = [
+        clock
+        for clock in clocks
+        if (len(columns[clock].values), columns[clock].index) == (len(values), index)
+        and (len(values) >= _FEWEST_UNNAMED or _shared_steps(clock, path) == clock.count("."))
+    ]
+    return max(fitting, key=lambda one: (_shared_steps(one, path), -one.count(".")), default=None)
 
 
 def frames_of_columns(columns: dict[str, Column], asked: str | None) -> list[Frame]:
@@ -189,15 +201,8 @@ def frames_of_columns(columns: dict[str, Column], asked: str | None) -> list[Fra
         frames[clock] = Frame({path: columns[path].values for path in paths}, clock)
     taken = {path for frame in (*indexed.values(), *frames.values()) for path in frame.columns}
     for path in [path for path in columns if path not in taken] if frames else ():
-        values, index = columns[path]
-        fitting = [
-            c for c in frames if (len(columns[c].values), columns[c].index) == (len(values), index)
-        ]
-        if clock := max(
-            fitting, key=lambda c: (_shared_steps(c, path), -c.count(".")), default=None
-        ):
-            if len(values) >= _FEWEST_UNNAMED or _shared_steps(clock, path) == clock.count("."):
-                frames[clock].columns[path] = values
+        if clock := _nearest_clock(path, frames, columns):
+            frames[clock].columns[path] = columns[path].values
     return [*indexed.values(), *(frame for frame in frames.values() if len(frame.columns) > 1)]
 
 
@@ -210,7 +215,6 @@ def by_column_name(node: dict[str, Any]) -> dict[str, Any] | None:
         header, lists = as_header(schema.get("fields")), node["data"].get("values")
     else:
         return None
-    if header and isinstance(lists, list) and len(lists) == len(header):
-        if all(isinstance(one, list) for one in lists):
-            return dict(zip(header, lists, strict=True))
-    return None
+    if not (header and isinstance(lists, list) and all(isinstance(one, list) for one in lists)):
+        return None
+    return dict(zip(header, lists, strict=True)) if len(lists) == len(header) else None

@@ -1,7 +1,7 @@
 """Finds where a table begins below a preamble, which may itself look like a table or a log.
 
-The table is the longest run of rows that are alike, and timed if any are. What is above it is a preamble unless it has
-signs of being readings too.
+The table is the longest run of rows that are alike, and timed if any are. What is above it is a
+preamble unless it has signs of being readings too.
 """
 
 from __future__ import annotations

@@ -150,9 +150,9 @@ class RecordReader:
         for name, complaint in self.interpreter.unfound_fields():
             self.report.note(f"warning: so far {complaint}", once=("named field", name))
         time = self.options.time
-        if time in self.interpreter.conventions.found and not self._has_used_time:
-            if self.extractor.series:
-                self.report.note(f"warning: so far {self._unused_time()}", once="unused time")
+        is_found = time in self.interpreter.conventions.found
+        if is_found and self.extractor.series and not self._has_used_time:
+            self.report.note(f"warning: so far {self._unused_time()}", once="unused time")
 
     def finish(self) -> None:
         self.advise()

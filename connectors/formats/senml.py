@@ -58,8 +58,9 @@ def records(pack: list[dict[str, Any]], arrival: float | None, firsts: Firsts) -
             unit = "" + (item.get("u") or base.get("bu") or "")
             for label in [label for label in "vs" if label in item]:
                 value, field = item[label], _named(name, label, unit, firsts)
-                is_number = isinstance(value, int | float)
-                record.values[field] = value + base.get("b" + label, 0) if is_number else value
+                if isinstance(value, int | float):
+                    value += base.get("b" + label, 0)
+                record.values[field] = None if isinstance(value, dict | list) else value
                 if label == "v" and unit:  # a sum is in that unit times seconds
                     record.units[field] = unit
         except (TypeError, OverflowError):

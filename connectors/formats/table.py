@@ -27,8 +27,9 @@ DELIMITER_NAMES = {
     WHOLE_LINE: "one value a line",
 }
 COMMENT = re.compile(r"\s*(?:#(?![A-Z/]{3,}[!?0]?\b.?(?:[,;\t]|$))|//|```)")
+BLANK = re.compile(r'[\s,;|"\x1a]*$')
 RULE = re.compile(r"[\s,;|\"+]*[-=_*~:]{3}[-=_*~:\s,;|\"+]*$")
-_TOKEN = r'"[^"]*"|\S+(?: [AP]M\b)?'
+_TOKEN = r'"[^"]*"|\d\d?:\d\d [ap](?!\S)|\S+(?: [AP]M\b)?'
 _CELLS = {
     SPACES: re.compile(_TOKEN),
     WIDE_SPACES: re.compile(r"\S+(?: \S+)*"),

@@ -12,7 +12,6 @@ import msgspec
 
 from streamkf.connectors.formats.problems import Ambiguous, Unreadable, excerpt
 from streamkf.connectors.formats.zones import find_zone
-from streamkf.connectors.formats.zones import given_zone as given_zone
 
 DAY = 86_400
 EPOCH = datetime(1970, 1, 1)
@@ -22,7 +21,7 @@ _EPOCH_UNITS = ((1e17, 1e9), (1e14, 1e6), (1e11, 1e3))
 
 _CLOCK = (
     r"(?P<hour>\d\d?)[:.-](?P<minute>\d\d)(?:[:.-](?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?"
-    r" ?(?P<half>[AaPp]\.? ?[Mm]\.?)?"
+    r" ?(?P<half>[AaPp]\.? ?[Mm]\.?|[ap]$)?"
 )
 _ZONE = r" ?(?P<zone>[-+]\d\d:?(?:\d\d)?(?: [A-Z]+)?|[A-Za-z][\w/+:-]*)?"
 _DATE = r"(?P<first>\d{1,4})(?P<mark>[-/.]) ?(?P<middle>\d\d?)(?P=mark) ?(?P<last>\d{1,4})"

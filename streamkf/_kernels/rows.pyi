@@ -1,6 +1,10 @@
 from collections.abc import Callable
 from typing import Any
 
+class Declined: ...
+
+DECLINED: Declined
+
 class Rows:
     def __init__(self, converter: object) -> None: ...
     def take_counts(self) -> tuple[int, int, int]: ...

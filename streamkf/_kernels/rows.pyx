@@ -20,7 +20,13 @@ cdef enum:
     DEEPEST = 8
     HOUR = 3_600_000_000
 
-cdef object DECLINED = NotImplemented
+
+class Declined:
+    """The answer about a row that is not plain."""
+
+
+cdef object NOT_PLAIN = Declined()
+DECLINED = NOT_PLAIN
 
 
 cdef inline object value_of(Cell cell):
@@ -35,7 +41,7 @@ cdef inline object remembered(dict answers, question, ask, about):
         if len(answers) >= MOST_REMEMBERED:
             answers.clear()
         answer = ask(about, question)
-        if answer is not DECLINED:
+        if answer is not NOT_PLAIN:
             answers[question] = answer
     return answer
 
@@ -111,17 +117,19 @@ cdef class Rows:
         return number.value
 
     cdef bint read_values(self, tuple keys, tuple unit_keys) except -1:
-        """Into `values`, with DECLINED for a field that is passed over."""
-        cdef Py_ssize_t n, numbers = 0
+        """Into `values`, with NOT_PLAIN for a field that is passed over."""
+        cdef Py_ssize_t n, numbers = 0, taken = 0
         cdef Cell cell
         for n in range(len(self.fields)):
             cell, key = self.cells[<Py_ssize_t> self.fields[n]], keys[n]
             value = self.plain_number(cell)
+            numbers += value is not None
             if value is None and cell.json != <PyObject*> None:
                 answer = remembered(self.answers[n], value_of(cell), self.converter.judge, n)
-                if answer is DECLINED:
+                if answer is NOT_PLAIN:
                     return False
                 value, unit, is_switch = <tuple> answer
+                numbers += bool(unit)
                 if unit and self.units.get(unit_keys[n]) != unit:
                     return False
                 if is_switch and key not in self.unread_switches:
@@ -133,13 +141,11 @@ cdef class Rows:
                 waiting = self.waiting.get(key)
                 if value is not None or waiting is None or waiting.count < self.waited_enough:
                     return False
-                value = DECLINED
-            numbers += type(value) is float
+                value = NOT_PLAIN
+            taken += value is not NOT_PLAIN
             self.values[n] = value
-        if numbers or self.is_joint or any([value is None for value in self.values]):
-            # A row with neither a number nor a time may be no row at all.
-            return numbers or not self.is_table or bool(self.times)
-        return False
+        # A table's row with neither a number nor a time may be no row at all.
+        return taken and (numbers or not self.is_table or len(self.times))
 
     cdef object epoch(self, double value):
         """As `times.from_number`."""
@@ -190,7 +196,7 @@ cdef class Rows:
         """The row that is in `cells`. Nothing changes unless it is all plain."""
         cdef Py_ssize_t n
         target = self.target()
-        if target is DECLINED:
+        if target is NOT_PLAIN:
             return False
         prefix, keys, unit_keys, joint = <tuple> target
         if not self.read_values(keys, unit_keys):
@@ -204,7 +210,7 @@ cdef class Rows:
         time = self.plain_time() if 0 < len(self.times) <= 2 else None
         if time is None and self.times:
             parts = [value_of(self.cells[<Py_ssize_t> place]) for place in self.times]
-            if (time := self.converter.time_of(parts, prefix)) is DECLINED:
+            if (time := self.converter.time_of(parts, prefix)) is NOT_PLAIN:
                 return False
         self.records += 1
         if self.is_joint:
@@ -213,7 +219,7 @@ cdef class Rows:
             self.taken, self.ignored = self.taken + 1, self.ignored + len(<tuple> left_out)
             return True
         for n in range(len(values)):
-            if values[n] is DECLINED:
+            if values[n] is NOT_PLAIN:
                 self.waiting[keys[n]].count += 1
                 self.ignored += 1
             else:

@@ -78,6 +78,14 @@ def test_a_run_that_stops_half_way_and_a_file_that_grows_at_its_top(tmp_path):
     assert first + second + events_of(write(path, lines[::-1]), state)[0] == expected
 
 
+def test_rows_in_no_order(tmp_path):
+    lines = rows(500)
+    shuffled = np.random.default_rng(0).permutation(lines).tolist()
+    found, notes = events_of(write(tmp_path / "b.csv", shuffled))
+    assert found == events_of(write(tmp_path / "a.csv", lines))[0]
+    assert "in no order" in notes[0]
+
+
 def test_a_few_late_rows_are_left_where_they_are(tmp_path):
     lines = rows(10)
     path = write(tmp_path / "a.csv", [lines[1], lines[0], *lines[2:]])

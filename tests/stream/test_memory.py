@@ -49,7 +49,7 @@ def test_without_a_state_file_the_run_is_refused_before_memory_runs_out(tmp_path
 
 
 def test_running_out_of_memory_is_one_line(tmp_path):
-    (tmp_path / "wide.json").write_text(json.dumps(dict.fromkeys(range(9000), 0.5)) + "\n")
+    (tmp_path / "wide.json").write_text(json.dumps({f"f{n}": 0.5 for n in range(9000)}) + "\n")
     command = ["run", tmp_path / "wide.json", "--joint"]
     assert "out of memory" in refusal(*command, preexec_fn=capped, env=ONE_THREAD)
 

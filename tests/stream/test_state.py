@@ -1,6 +1,7 @@
 """--state: a restart carries on exactly, and a state file that cannot be used is left alone."""
 
 import random
+import re
 import resource
 import signal
 import sqlite3
@@ -107,16 +108,18 @@ def overwrite(path, offset, data):
         file.write(data)
 
 
+def damage_filters(path):
+    """Each, since a free page may hold an old copy."""
+    for found in re.finditer(b"SKFB", path.read_bytes()):
+        overwrite(path, found.start() + 99, b"\x55\x55")
+
+
 @pytest.mark.parametrize(
     ("harm", "flags", "cause"),
     [
         (lambda path: path.write_text("my notes\n" * 50), [], "not a state file"),
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), [], "damaged"),
-        (
-            lambda path: overwrite(path, path.read_bytes().index(b"SKFB") + 99, b"\x55\x55"),
-            [],
-            "damaged",
-        ),
+        (damage_filters, [], "damaged"),
         (lambda path: overwrite(path, 60, b"\0\0\0\x63"), [], "newer"),
         (lambda path: overwrite(path, 68, b"else"), [], "not a streamkf state file"),
         (lambda path: path.write_bytes(b""), [], "is empty"),

@@ -136,9 +136,7 @@ def test_lists_of_one_sample():
     assert decode(lines(1, 2, 3, 4, 5, 6))[0] == {"a.0.v": ONE}
     assert decode(lines(1, 2, 5, 6))[0] == {"a.v": ONE}
     reader, readings = RecordReader(ReadOptions(), Report(), live=True), []
-    for payload in lines(1, 3).encode().split(b"\n")[:2] + [
-        json.dumps({"a": samples[:2:-1]}).encode()
-    ]:
+    for payload in [*lines(1, 3).encode().splitlines(), json.dumps({"a": samples[:2:-1]}).encode()]:
         read_message(reader, "t", payload, 0, readings)
     assert [(r.key, r.time, r.value) for r in readings] == [("t/a.0.v", *one) for one in ONE]
 

@@ -22,7 +22,7 @@ OVER = {
     "--max-record-bytes": b'{"a":1,"b":"' + b"x" * (1 << 20) + b'"}\n',
     "64 levels": b'{"a":' * 65 + b"1" + b"}" * 65 + b"\n",
     "levels deep": b"[" * 200_000 + b"]" * 200_000 + b"\n",
-    "--max-fields": json.dumps(dict.fromkeys(WIDE, 1)).encode() + b"\n",
+    "--max-fields": json.dumps({f"f{n}": 1 for n in WIDE}).encode() + b"\n",
     "10,000 fields": f"{','.join(f'c{n}' for n in WIDE)}\n{','.join('1' for _ in WIDE)}\n".encode(),
 }
 

@@ -146,6 +146,7 @@ def test_spreadsheet_day_numbers():
         ("time", "2026-07-14 08:30", {"timezone": "CET"}),
         ("time", "2026-07-14 07:30 CET", {}),
         ("time (CET/CEST)", "2026-07-14 08:30", {}),
+        ("date,time", "14/07/26,6:30 a", {}),
         ("date,time", "20260714,0630", {}),
         ("date,time", "20260714,630", {}),
         ("date,time", "20260714,063000", {}),
