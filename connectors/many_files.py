@@ -13,13 +13,16 @@ from typing import Any
 
 import msgspec
 
-from streamkf.connectors.decoding import DecodingSource, explained
-from streamkf.connectors.file_sink import promises_another_format
-from streamkf.connectors.tail import Cursor, NextFile, Tail
+from streamkf.connectors.containers import kinds
+from streamkf.connectors.containers.parts import Context, NoTable, split_choice
+from streamkf.connectors.containers.reading import open_reader
+from streamkf.connectors.containers.source import UnpackingSource
+from streamkf.connectors.decoding import explained
+from streamkf.connectors.tail import Cursor, NextFile
 from streamkf.stream import InputError, Journal, Reading, ReadOptions
 
 _LOOK_SECONDS = 1.0
-_READ_SUFFIXES = (".csv", ".tsv", ".lp", ".gz", ".tab", ".psv", ".influx")
+_STILL_SECONDS = 2.0
 _SIDE_FILE = re.compile(r"(?<=.)(?:-journal|-wal|-shm|\.request|\.rejected\.jsonl)$")
 
 
@@ -34,31 +37,43 @@ def is_pattern(path: Path) -> bool:
     return bool(re.search(r"[*?]|\[.+\]", str(path)))
 
 
-def _in_order(path: Path) -> list[tuple[str, int]]:
-    """Numbers count as numbers, so that day9 comes before day10."""
-    return [(text, int(number or -1)) for text, number in re.findall(r"(\D*)(\d{0,18})", str(path))]
-
-
 def _may_be_data(path: Path) -> bool:
-    suffix = path.suffix.lower()
-    is_text = (
-        suffix in _READ_SUFFIXES or suffix[1:].isdigit() or not promises_another_format(suffix)
-    )
-    return is_text and suffix != ".state" and not _SIDE_FILE.search(path.name)
+    is_own = path.suffix.lower() == ".state" or _SIDE_FILE.search(path.name)
+    return kinds.may_be_data(path.name) and not is_own
 
 
-class ManyFiles(DecodingSource):
+def _originals(path: Path) -> list[Path]:
+    """The files of which this one, beside them, is likely a copy."""
+    if path.suffix.lower() in kinds.CONTAINER_SUFFIXES:
+        return [path.with_suffix(suffix) for suffix in ("", *kinds.TABLE_SUFFIXES)]
+    plain = kinds.uncompressed_name(path.name)
+    return [path.with_name(plain)] if plain not in (path.name, "") else []
+
+
+def _is_being_packed(path: Path) -> bool:
+    """Half of a container cannot be read, so a new one is left until it has been still a while."""
+    with suppress(OSError), path.open("rb") as file:
+        if 0 <= time.time() - os.fstat(file.fileno()).st_mtime < _STILL_SECONDS:
+            start = file.read(4096)
+            return not start or kinds.kind_of(start) is not None
+    return False
+
+
+class ManyFiles(UnpackingSource):
     """Followed, it waits at the end of the last file, until that grows or another appears."""
 
     _is_history = _can_replay = True
 
     def __init__(self, places: Sequence[Path], options: ReadOptions) -> None:
         super().__init__(options, live=options.follow)
-        self._places, self._position = places, _Position()
+        with explained("the sources"):
+            split = list(map(split_choice, places))
+        self._places, self._position = [path for path, _ in split], _Position()
+        self._choices: dict[str, dict[str, str]] = {}  # by file
+        self._place_choices, self._read_options = dict(split), options
         self._own_files: list[Path] = []
-        self._tail: Tail | None = None
         self._resumable, self._left = False, 0
-        for place in () if options.follow else places:
+        for place in () if options.follow else self._places:
             if not self._files_at(place):
                 what = "is a folder with no file to read" if place.is_dir() else "matches no file"
                 raise InputError(f"{place} {what} (--follow would wait for one)")
@@ -84,17 +99,25 @@ class ManyFiles(DecodingSource):
     def _files(self) -> list[Path]:
         files = {}
         for place in self._places:
-            for path in self._files_at(place):
+            found = dict.fromkeys(self._files_at(place))
+            for path in found:
                 real = path.resolve()
                 if real.with_name(_SIDE_FILE.sub("", real.name)) in self._own_files:
                     continue
-                if path == place or _may_be_data(path):
+                original = next((other for other in _originals(path) if other in found), None)
+                if original:
+                    self.report.note(
+                        f"note: {path} is passed over, as a copy of {original.name}", once=path
+                    )
+                elif path == place or _may_be_data(path):
                     files[real] = path
+                    if choice := self._place_choices[place]:
+                        self._choices[os.path.abspath(path)] = choice
                 else:
                     self.report.note(
                         f"note: {path} is passed over: it is no table or log", once=path
                     )
-        return sorted(files.values(), key=_in_order)
+        return sorted(files.values(), key=kinds.in_order)
 
     def _unread(self) -> list[Path]:
         """Those that were read and have gone are forgotten."""
@@ -110,7 +133,9 @@ class ManyFiles(DecodingSource):
                     )
         read = {*position.done, position.current}
         # A log that was compressed after it was read is not a new one.
-        return [path for name, path in files.items() if not {name, name.removesuffix(".gz")} & read]
+        return [
+            path for name, path in files.items() if not {name, kinds.uncompressed_name(name)} & read
+        ]
 
     def progress(self) -> float | None:
         done, within = len(self._position.done), self._tail and self._tail.progress()
@@ -127,31 +152,45 @@ class ManyFiles(DecodingSource):
             stored = self._position = msgspec.convert(position, _Position)
             if stored.current:
                 self._decoder.restore(stored.decoder, series)
-                with explained(stored.current):
-                    self._tail = Tail(Path(stored.current), self.report, stored.cursor)
-                self._decoder.place = f"{stored.current}, "
+                if any(self._place_choices.values()):
+                    self._files()
+                self._open(Path(stored.current), stored.cursor)
+
+    def _open(self, path: Path, cursor: Cursor | None = None) -> None:
+        choice = self._choices.get(os.path.abspath(path), {})
+        context = Context(str(path), self._read_options, self.report, choice)
+        with explained(path):
+            self._tail = open_reader(path, context, cursor)
+        self._decoder.place = f"{path}, "
 
     def _begin(self, path: Path) -> list[Reading]:
-        position, readings = self._position, self._decoder.next_file()
+        position, readings = self._position, self._placed(self._decoder.next_file())
         if self._tail and position.current:
             self._tail.close()
             with suppress(OSError):
                 position.done[position.current] = os.path.getsize(position.current)
-        position.current, self._decoder.place = os.path.abspath(path), f"{path}, "
-        self._tail = Tail(path, self.report)
+        position.current = os.path.abspath(path)
+        self._open(path)
         return readings
+
+    def _read(self) -> bytes | NextFile:
+        try:
+            return self._tail.read() if self._tail else b""
+        except NoTable as reason:
+            if self._position.current in map(os.path.abspath, self._places):
+                raise
+            self.report.note(f"warning: passed over: {reason}")
+            return b""
 
     async def _decode(self) -> AsyncGenerator[list[Reading], None]:
         unread, looked = self._unread(), time.monotonic()
         try:
             while True:
                 with explained(self._position.current):
-                    data = self._tail.read() if self._tail else b""
-                    if isinstance(data, NextFile):
-                        readings = self._decoder.next_file()
-                    elif data:
-                        readings = self._feed(data)
-                    elif unread:
+                    data = self._read()
+                    if data:
+                        readings = self._take(data)
+                    elif unread and not (self.live and _is_being_packed(unread[0])):
                         readings, self._left = self._begin(unread.pop(0)), len(unread)
                     elif not self.live:
                         break
@@ -159,11 +198,10 @@ class ManyFiles(DecodingSource):
                         # The present file is read once more before the next is begun.
                         readings, unread, looked = [], self._unread(), time.monotonic()
                     else:
-                        readings = await self._idle()
-                if failure := self._decoder.failure:
-                    self._decoder.failure = InputError(f"{self._decoder.place[:-2]}: {failure}")
+                        readings = self._placed(await self._idle())
                 yield readings
         finally:
             if self._tail:
                 self._tail.close()
-        yield self._decoder.finish(may_grow=self._resumable)
+        may_grow = self._resumable and (not self._tail or self._tail.may_grow)
+        yield self._decoder.finish(may_grow=may_grow)

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-import gzip
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
-_GZIP = b"\x1f\x8b\x08"
+from streamkf.connectors.containers.compressed import Decompressed
+from streamkf.connectors.containers.kinds import COMPRESSIONS, kind_of, uncompressed_name
 
 
 def open_log(path: Path) -> IO[bytes]:
     with path.open("rb") as file:
-        compressed = file.read(len(_GZIP)) == _GZIP
-    return cast(IO[bytes], gzip.open(path)) if compressed else path.open("rb", buffering=0)
+        kind = kind_of(file.read(16))
+    raw = path.open("rb", buffering=0)
+    return cast(IO[bytes], Decompressed(raw, kind)) if kind and kind in COMPRESSIONS else raw
 
 
 def read_at(file: IO[bytes], offset: int, size: int) -> bytes:
     file.seek(offset)
-    return file.read(size)
+    data = b""
+    while len(data) < size and (more := file.read(size - len(data))):
+        data += more
+    return data
 
 
 def neighbours(path: Path) -> list[tuple[Path, os.stat_result]]:
@@ -36,10 +40,11 @@ def neighbours(path: Path) -> list[tuple[Path, os.stat_result]]:
 
 def generation(path: Path, other: Path) -> int | None:
     """If `other` is named as a rotated `path`, a number that is higher for a later one."""
+    name = other.name if other.suffix == path.suffix else uncompressed_name(other.name)
     found = re.fullmatch(
         rf"(?:{re.escape(path.name)}[._-](\d[\d_.T-]*|old)"
-        rf"|{re.escape(path.stem)}[._-](\d[\d_.T-]*){re.escape(path.suffix)})(?:\.gz)?",
-        other.name,
+        rf"|{re.escape(path.stem)}[._-](\d[\d_.T-]*){re.escape(path.suffix)})",
+        name,
     )
     if not found:
         return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gzip
 import os
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,7 +10,10 @@ from typing import IO
 
 import msgspec
 
+from streamkf.connectors.containers.compressed import Decompressed
+from streamkf.connectors.containers.kinds import kind_of
 from streamkf.connectors.rotation import generation, neighbours, open_log, read_at
+from streamkf.stream.errors import InputError
 from streamkf.stream.report import Report
 
 CHUNK = 1 << 16
@@ -25,10 +27,20 @@ class Cursor(msgspec.Struct):
     offset: int = 0
     first: bytes = b""  # how the file begins
     last: bytes = b""  # the bytes before `offset`
+    # In a container: the length and checksum of the text read from each part, and the latest part.
+    parts: dict[str, tuple[int, int]] = {}
+    part: str = ""
 
 
 class NextFile:
     """What `Tail.read` returns between two files."""
+
+
+def cannot_follow(path: Path) -> InputError:
+    return InputError(
+        f"{path} is not lines of text that can grow, so it cannot be followed: leave out --follow, "
+        "or follow its folder"
+    )
 
 
 def _inode(file: IO[bytes]) -> str:
@@ -40,6 +52,7 @@ class Tail:
         self._path, self._report = path, report
         self.cursor = cursor or Cursor()
         self._file: IO[bytes] | None = None
+        self.may_grow = True  # in the middle of a line
         if cursor is None:
             with suppress(FileNotFoundError):
                 self._begin(open_log(path))
@@ -86,8 +99,11 @@ class Tail:
         assert self._file
         cursor = self.cursor
         data = read_at(self._file, cursor.offset, CHUNK)
-        if not isinstance(self._file, gzip.GzipFile) and not self._holds_cursor(self._file):
+        self.may_grow = not isinstance(self._file, Decompressed)
+        if self.may_grow and not self._holds_cursor(self._file):
             return None
+        if not cursor.offset and kind_of(data):
+            raise cannot_follow(self._path)
         cursor.first += data[
             len(cursor.first) - cursor.offset : max(_FINGERPRINT - cursor.offset, 0)
         ]
@@ -103,13 +119,8 @@ class Tail:
         self.close()
         if self.cursor.inode:
             for path in self._candidates():
-                with suppress(OSError, EOFError):
-                    self._file = open_log(path)
-                    same = self.cursor.first or _inode(self._file) == self.cursor.inode
-                    if same and self._holds_cursor(self._file):
-                        self.cursor.inode = _inode(self._file)
-                        return self.read()
-                self.close()
+                if self._reopen(path):
+                    return self.read()
         try:
             file = open_log(self._path)
         except FileNotFoundError:
@@ -121,6 +132,16 @@ class Tail:
             )
         self._begin(file)
         return NextFile()
+
+    def _reopen(self, path: Path) -> bool:
+        with suppress(OSError):
+            self._file = open_log(path)
+            same = self.cursor.first or _inode(self._file) == self.cursor.inode
+            if same and self._holds_cursor(self._file):
+                self.cursor.inode = _inode(self._file)
+                return True
+        self.close()
+        return False
 
     def _candidates(self) -> Iterator[Path]:
         entries = neighbours(self._path)

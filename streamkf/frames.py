@@ -2,14 +2,23 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
+from datetime import UTC, datetime, tzinfo
 from typing import Any, TypeVar
 
 import narwhals as nw
 import numpy as np
 
+from streamkf._kernels.inputs import Array
 from streamkf.filters import Fleet, Monitor, Track
 from streamkf.filters.pool import MakeFilter
+from streamkf.filters.results import stack_estimates
+from streamkf.frame_times import cells, read_times, zone_of
+from streamkf.stream.angles import Angles
+from streamkf.stream.estimates import plain_value
+from streamkf.stream.readings import Reading
+from streamkf.stream.report import Report
 
 __all__ = ["filter_frame"]
 
@@ -24,28 +33,90 @@ def _names(given: str | Sequence[str] | None, frame: Any, argument: str) -> list
     return names
 
 
-def _seconds(column: Any) -> Any:
-    if column.dtype.is_numeric():
-        return column.cast(nw.Float64).to_numpy()
-    if column.dtype == nw.String:
-        column = column.str.to_datetime()
-    if column.dtype == nw.Date:
-        column = column.cast(nw.Datetime)
-    return column.dt.timestamp("us").cast(nw.Float64).to_numpy() / 1e6
+def _series_of_rows(table: Any, keys: list[str]) -> tuple[list[int], list[str]]:
+    """The number of each row's series, and how the names of each one's fields begin."""
+    if not keys:
+        return [0] * len(table), [""]
+    numbers: dict[tuple[Any, ...], int] = {}
+    labels = zip(*(cells(table[key]) for key in keys), strict=True)
+    try:
+        series = [numbers.setdefault(label, len(numbers)) for label in labels]
+    except TypeError:
+        raise ValueError(f"key must name columns of single values, unlike {keys}") from None
+    prefixes: dict[str, None] = {}
+    for label in numbers:
+        prefix = "".join(f"{part}/" for part in label)
+        while prefix in prefixes:  # as for a null and the text "None"
+            prefix += "/"
+        prefixes[prefix] = None
+    return series, list(prefixes)
 
 
-def _alert_columns(track: Track, rows: Any) -> dict[str, Any]:
-    """The track's row n is the frame's `rows[n]`."""
-    texts: dict[str, list[str | None]] = {
-        name: [None] * len(rows) for name in ("alert", "message", "clear")
-    }
-    for n, raised, cleared in track._news:
+def _in_order(series: list[int], seconds: Array | None, time: str | None) -> tuple[Any, Any]:
+    """The rows to filter, series by series, and their times."""
+    if seconds is not None and (nulls := int(np.isnan(seconds).sum())):
+        seconds = None if nulls == len(series) else seconds
+        outcome = "are filtered in their order" if seconds is None else "get no estimate"
+        logging.getLogger("streamkf").warning(f"{nulls:,} rows have no {time!r}, and {outcome}")
+    if seconds is None:
+        return np.argsort(series, kind="stable"), None
+    rows = np.lexsort((seconds, series))
+    rows = rows[~np.isnan(seconds[rows])]
+    return rows, seconds[rows]
+
+
+def _on_local_clock(seconds: Array | None, zone: tzinfo | None) -> Any:
+    """A schedule follows the local clock, which a filter learns from datetimes in a zone."""
+    if seconds is None or zone is None or str(zone) == str(UTC):
+        return seconds
+    try:
+        return np.array([datetime.fromtimestamp(one, zone) for one in seconds.tolist()], object)
+    except (ValueError, OverflowError, OSError):
+        return seconds
+
+
+def _follow_angles(
+    fleet: Fleet, keys: list[str], values: Array, times: Any, angles: dict[str, Angles | None]
+) -> Track:
+    """`Fleet.update_many`, where each reading is unwrapped towards the estimate before it."""
+    report, estimates, means = Report(), [], []
+    for row, (key, value) in enumerate(zip(keys, map(plain_value, values.tolist()), strict=True)):
+        subject, own = fleet._pool.lend(key, 0.0), angles[key]
+        if own:
+            value = own.prepare(subject, value, Reading(key, value), report)[1]
+        estimates.append(subject.update(value, None if times is None else times[row]))
+        mean = np.ravel(estimates[-1].mean).tolist()
+        means.append(own.wrap_mean(mean) if own else mean)
+    jumps = [(row, estimate.jump) for row, estimate in enumerate(estimates) if estimate.jump]
+    return Track(np.array(means), *stack_estimates(estimates, 1, 1)[1:])._keyed(keys, jumps)
+
+
+def _result_columns(
+    track: Track, rows: Any, count: int, starts: dict[str, int], watched: bool
+) -> dict[str, tuple[Any, Any]]:
+    """The track's row n is the frame's `rows[n]`. A series begins at the track's `starts[key]`."""
+
+    def placed(values: Any, blank: Any = np.nan) -> Any:
+        column = np.full(count, blank)
+        column[rows] = values
+        return column
+
+    columns: dict[str, tuple[Any, Any]] = {}
+    for name, array in {"mean": track.mean, "std": track.std}.items():
+        for part, column in enumerate(array.T):
+            columns[name + f"_{part}" * (array.shape[1] > 1)] = placed(column), nw.Float64
+    columns["outlier"] = placed(track.outlier, False), nw.Boolean
+    names = ["jump", "alert", "message", "clear"] if watched else ["jump"]
+    texts: dict[str, list[str | None]] = {name: [None] * count for name in names}
+    for jump in track.jumps:
+        texts["jump"][rows[starts[str(jump.key)] + jump.index]] = jump.kind
+    for n, raised, cleared in track._news if watched else ():
         texts["alert"][rows[n]] = raised.kind if raised else None
         texts["message"][rows[n]] = raised.message if raised else None
         texts["clear"][rows[n]] = cleared.kind if cleared else None
-    columns: dict[str, Any] = {name: (column, nw.String) for name, column in texts.items()}
-    if track.rate is not None and not np.isnan(track.rate).all():
-        columns["rate"] = track.rate[rows.argsort(), 0], nw.Float64
+    columns |= {name: (column, nw.String) for name, column in texts.items()}
+    if watched and track.rate is not None and not np.isnan(track.rate).all():
+        columns["rate"] = placed(track.rate[:, 0]), nw.Float64
     return columns
 
 
@@ -56,6 +127,9 @@ def filter_frame(
     time: str | None = None,
     key: str | Sequence[str] | None = None,
     fields: str | Sequence[str] | None = None,
+    angles: str | Sequence[str] | None = None,
+    dayfirst: bool | None = None,
+    timezone: str | tzinfo | None = None,
 ) -> Frame:
     """The same kind of frame, with the same rows, and more columns for each field.
 
@@ -63,7 +137,11 @@ def filter_frame(
     the row where it began. A `Monitor` adds FIELD_alert and FIELD_message in the row that raised an
     alert, FIELD_clear in the row that ended one, and FIELD_rate if any series is a counter.
 
-    Each key's rows are filtered in order of `time`, if that is given.
+    Each key's rows are filtered in order of `time`, if that is given. It is read as in a file:
+    `dayfirst` settles 01/02/2026 where no other date does, and `timezone` is for times without a
+    zone. A row with no time gets no estimate. Null keys are one series.
+
+    `angles` names fields of degrees that wrap, beside those with names such as "heading".
     `fields` defaults to every numeric column. A vector state gives FIELD_mean_0 and so on.
     """
     table: Any = nw.from_native(frame)
@@ -76,37 +154,34 @@ def filter_frame(
     ]
     if not chosen or not set(chosen) <= set(numeric):
         raise ValueError(f"fields must name numeric columns, and those are {numeric}")
-    times = _seconds(table[time]) if time else None
-    order = np.arange(len(table)) if times is None else np.argsort(times, kind="stable")
-    if time and getattr(table.schema[time], "time_zone", None) not in (None, "UTC"):
-        times = np.array(table[time].to_list(), object)  # a schedule follows the local clock
-    groups: dict[Any, list[int]] = {}
-    labels = table.select(keys).rows() if keys else [()] * len(table)
-    for row in order.tolist():
-        groups.setdefault(tuple(None if part != part else part for part in labels[row]), []).append(
-            row
-        )
-    rows = np.array([row for group in groups.values() for row in group], dtype=np.intp)
-    undo, columns = rows.argsort(), {}
+    declared, report = _names(angles, table, "angle"), Report()
+    series, prefixes = _series_of_rows(table, keys)
+    seconds, zone = None, zone_of(timezone, str(time), report)
+    if time:
+        seconds, zone = read_times(table[time], series, dayfirst, zone)
+    rows, seconds = _in_order(series, seconds, time)
+    times, columns = _on_local_clock(seconds, zone), {}
+    sizes = np.bincount(np.array(series, np.intp)[rows], minlength=len(prefixes))
+    ends = sizes.cumsum().tolist()
     for field in chosen:
-        prefixes = {
-            "/".join([*map(str, label), str(field)]): group for label, group in groups.items()
-        }
-        series = [name for name, group in prefixes.items() for _ in group]
         values = table[field].cast(nw.Float64).to_numpy()[rows]
         values = np.where(np.isfinite(values), values, np.nan)
-        fleet = Fleet(make_filter)
-        track = fleet.update_many(series, values, None if times is None else times[rows])
-        for name, array in {"mean": track.mean, "std": track.std}.items():
-            for part, column in enumerate(array[undo].T):
-                columns[f"{field}_{name}" + f"_{part}" * (array.shape[1] > 1)] = column, nw.Float64
-        kinds: list[str | None] = [None] * len(rows)
-        for jump in track.jumps:
-            kinds[prefixes[str(jump.key)][jump.index]] = jump.kind
-        columns[f"{field}_outlier"] = track.outlier[undo], nw.Boolean  # type: ignore[assignment]
-        columns[f"{field}_jump"] = kinds, nw.String  # type: ignore[assignment]
-        if series and isinstance(fleet[series[0]], Monitor):
-            columns |= {f"{field}_{name}": x for name, x in _alert_columns(track, rows).items()}
+        names = [f"{prefix}{field}" for prefix in prefixes]
+        starts = dict(zip(names, [0, *ends], strict=False))
+        wrapping = {
+            name: Angles.of_recording(
+                Reading(name, None), values[start:end], [name] * (field in declared), report
+            )
+            for (name, start), end in zip(starts.items(), ends, strict=True)
+        }
+        fleet, row_keys = Fleet(make_filter), np.repeat(np.array(names, object), sizes).tolist()
+        if row_keys and any(wrapping.values()):
+            track = _follow_angles(fleet, row_keys, values, times, wrapping)
+        else:
+            track = fleet.update_many(row_keys, values, times)
+        watched = bool(row_keys) and isinstance(fleet[row_keys[0]], Monitor)
+        own = _result_columns(track, rows, len(table), starts, watched)
+        columns |= {f"{field}_{name}": column for name, column in own.items()}
     backend = nw.get_native_namespace(table)
     table = table.with_columns(
         nw.new_series(name, *spec, backend=backend) for name, spec in columns.items()

@@ -17,11 +17,12 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_ONLY_AS_A_FILE = "which is read only from a file or a pipe"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook: save the sheet as CSV",
+    b"PK\x03\x04": f"a zip archive or an Excel workbook, {_ONLY_AS_A_FILE}",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
-    b"\x1f\x8b\x08": "gzip data: pipe it through zcat",
-    b"PAR1\x15": "a Parquet file: export it as CSV",
+    b"\x1f\x8b\x08": f"gzip data, {_ONLY_AS_A_FILE}",
+    b"PAR1\x15": f"a Parquet file, {_ONLY_AS_A_FILE}",
     b"SQLite format 3\0": "an SQLite database: export a table as CSV",
     b"%PDF-": "a PDF document",
     b"\x89PNG": "a picture",

@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -10,6 +14,10 @@ from streamkf.cli.reading import takes_source
 
 if TYPE_CHECKING:
     from streamkf.stream import Event, Reading, Source
+    from streamkf.stream.angles import Angles
+    from streamkf.stream.report import Report
+
+_QUIET_SECONDS = 0.5
 
 EXAMPLES = """\b
 Examples:
@@ -29,6 +37,10 @@ def smooth(
         str | None,
         Option(metavar="PATH", help="A model saved as TOML. Without one, jumps stay sharp."),
     ] = None,
+    angles: Annotated[
+        list[str] | None,
+        Option("--angle", metavar="FIELD", help="A field of degrees that wrap. May be repeated."),
+    ] = None,
 ) -> None:
     """Estimate every reading of a recording from all of them, earlier and later."""
     from streamkf.cli.messages import say
@@ -39,32 +51,90 @@ def smooth(
 
     loaded = read_model(model) if model else None
     outputs = Outputs(to or ["-"], source)
-    batches = [_smoothed(readings, loaded) for readings in read_all(source).values()]
+    series, batches = read_all(source), []
+    with _progress(source.report.readings) as advance:
+        for readings in series.values():
+            batches.append(_smoothed(readings, loaded, angles or (), source))
+            advance(len(readings))
     write_all(source, outputs, batches)
     source.report.jumps = sum(event.type == "jump" for events in batches for event in events)
     say(source.report.summary())
 
 
-def _smoothed(readings: list[Reading], model: Any) -> list[Event]:
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[int], None]]:
+    """A bar on a terminal, once the job has proved long."""
+    if not sys.stderr.isatty():
+        yield lambda count: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = *Progress.get_default_columns()[:-1], TimeElapsedColumn()
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    task = bar.add_task(f"smoothing {total:,} readings", total=total)
+    timer = threading.Timer(_QUIET_SECONDS, bar.start)
+    timer.start()
+    try:
+        yield lambda count: bar.advance(task, count)
+    finally:
+        timer.cancel()
+        timer.join()
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _unwrapped(
+    readings: list[Reading], model: Any, angles: Angles, report: Report
+) -> tuple[list[Any], list[Any]]:
+    """The values without what is no angle, and those made continuous as `run` would."""
+    import numpy as np
+
+    from streamkf.config.models import filter_for
+    from streamkf.filters import AutoFilter
+    from streamkf.stream.estimates import has_gap
+
+    subject = AutoFilter() if model is None else filter_for(model)
+    observed, continuous = [], []
+    for reading in readings:
+        value, given = angles.prepare(subject, reading.value, reading, report)
+        angles.wrap_mean(np.ravel(subject.update(given, reading.time).mean).tolist())
+        report.missing += has_gap(value) - has_gap(reading.value)
+        observed.append(value)
+        continuous.append(given)
+    return observed, continuous
+
+
+def _smoothed(
+    readings: list[Reading], model: Any, declared: Sequence[str], source: Source
+) -> list[Event]:
     import streamkf as sk
+    from streamkf.stream.angles import Angles
     from streamkf.stream.estimates import jump_event
 
+    first = readings[0]
+    observed = given = [reading.value for reading in readings]
+    units = [source._unit(name) for name in first.fields or [first.key]]
+    angles = Angles.of_recording(first, observed, declared, source.report, units)
     try:
-        track = sk.smooth(model, [r.value for r in readings], [r.time for r in readings])
+        if angles:
+            observed, given = _unwrapped(readings, model, angles, source.report)
+        track = sk.smooth(model, given, [reading.time for reading in readings])
     except (TypeError, ValueError) as error:
-        raise sk.InputError(f"series {readings[0].key}: {error}") from None
+        raise sk.InputError(f"series {first.key}: {error}") from None
+    for component in range(track.mean.shape[1]):
+        if angles and component in angles.references:
+            track.mean[:, component] = angles.wrap(track.mean[:, component], component)
     means, stds = (
         rows.squeeze(1) if rows.shape[1] == 1 else rows for rows in (track.mean, track.std)
     )
     regimes = [None] * len(track) if track.regimes is None else track.regimes.tolist()
     rows = zip(
-        readings, means.tolist(), stds.tolist(), track.outlier.tolist(), regimes, strict=True
+        observed, means.tolist(), stds.tolist(), track.outlier.tolist(), regimes, strict=True
     )
     events: list[Event] = [
-        sk.EstimateEvent(
-            reading.key, index, reading.time, reading.value, mean, std, outlier, chances
-        )
-        for index, (reading, mean, std, outlier, chances) in enumerate(rows)
+        sk.EstimateEvent(first.key, index, readings[index].time, *row)
+        for index, row in enumerate(rows)
     ]
-    events += [jump_event(readings[0].key, readings[0].fields, jump, None) for jump in track.jumps]
+    events += [jump_event(first.key, first.fields, jump, angles) for jump in track.jumps]
     return sorted(events, key=lambda event: event.index or 0)

@@ -14,8 +14,7 @@ from streamkf._kernels.inputs import Array, as_readings
 from streamkf.filters.auto import AutoFilter
 from streamkf.filters.results import Track, stack_estimates
 from streamkf.filters.smoothing import smooth
-from streamkf.learning.likelihood import logliks, maximise
-from streamkf.models import PairwiseModel
+from streamkf.learning.trend import fit_trend
 
 _READINGS_FITTED = 5000
 _SEGMENTS_FITTED = 20
@@ -75,14 +74,6 @@ def _is_wild_at_start(ys: Array) -> NDArray[np.bool_]:
     return wild
 
 
-def _trend(point: Array) -> PairwiseModel:
-    """A level with a slope, each of which may wander. The data are in units of a typical change."""
-    level, slope, noise = np.exp(point.clip(-30, 10))
-    return PairwiseModel.from_state_space(
-        [[1, 1], [0, 1]], [1, 0], np.diag([level, slope]), noise, [0, 0], np.diag([1e16, 1e4])
-    )
-
-
 def _smooth_segments(ys: Array, starts: list[int]) -> tuple[Array, Array]:
     known = ys[np.isfinite(ys)]
     changes = np.abs(np.diff(known))
@@ -92,13 +83,7 @@ def _smooth_segments(ys: Array, starts: list[int]) -> tuple[Array, Array]:
     segments = [(ys[a:b] - centre) / unit for a, b in pairwise([0, *starts, len(ys)])]
     longest = sorted(segments, key=len)[-_SEGMENTS_FITTED:]
     sample = [segment[: _READINGS_FITTED // len(longest)] for segment in longest]
-
-    def loglik(point: Array) -> float:
-        model = _trend(point)
-        return float(sum(logliks(model, segment).sum() for segment in sample))
-
-    guesses = [np.array([-3.0, -12.0, 0.0]), np.array([-6.0, -4.0, -1.0])]
-    model = _trend(maximise(loglik, guesses, sum(map(len, sample))))
+    model = fit_trend(sample)
     tracks = [smooth(model, segment) for segment in segments]
     levels = np.concatenate([track.mean[:, 0] for track in tracks])
     variances = np.concatenate([track.cov[:, 0, 0] for track in tracks])

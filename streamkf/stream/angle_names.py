@@ -32,7 +32,8 @@ _ANGLE = re.compile(
             rf"|hdt|hdm|yaw|azimuth|azim|cog|cogt|wind (?:bearing|angle|{_DEGREES})|windbearing"
             rf"|(?:nacelle|current) {_DIRECTION}(?= {_DEGREES})|{_DIRECTION} of (?:the )?{_FLOWS})"
             + _AFTER,
-            rf"(?:^| )(?:{_DIRECTION}|course|track|wd|az)(?: (?:{_QUALIFIERS}))* {_DEGREES}{_AFTER}",
+            rf"(?:^| )(?:{_DIRECTION}|course|track|wd|az)(?: (?:{_QUALIFIERS}))* {_DEGREES}"
+            + _AFTER,
             r"^wd(?: (?:\d+|m|avg|mean))*$",
             # A machine has bearings too, so here every other word must be one of navigation.
             rf"^(?:(?:{_QUALIFIERS}|ship|vessel|boat|nav) )*(?:bearing|brg|course|compass)"

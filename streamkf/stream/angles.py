@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import msgspec
@@ -90,6 +90,35 @@ class Angles(msgspec.Struct, gc=False, array_like=True):
         presumed = not any(one.declared for one in evidence.values())
         return cls(dict.fromkeys(evidence, math.nan), presumed=presumed, evidence=evidence)
 
+    @classmethod
+    def of_recording(
+        cls,
+        first: Reading,
+        values: Iterable[Any],
+        declared: Sequence[str],
+        report: Report,
+        unit: str | Sequence[str | None] | None = None,
+    ) -> Angles | None:
+        """`find` in hindsight, which costs a field that is no angle none of its readings."""
+        if (trial := cls.find(first, declared, unit)) is None:
+            return None
+        named, unheard = list(trial.evidence), Report(on_note=lambda note: None)
+        for value in values:
+            trial.take(value, first, unheard)
+        for component in named:
+            if component not in trial.references:
+                _note("never an angle", first, component, math.nan, report)
+        evidence = {
+            component: Evidence(
+                one.declared, one.inside + 1, high=one.high, signed=one.signed,
+                unbounded=one.unbounded,
+            )
+            for component, one in trial.evidence.items()
+            if component in trial.references
+        }  # fmt: skip
+        references = dict.fromkeys(evidence, math.nan)
+        return cls(references, trial.lowest, trial.presumed, evidence) if evidence else None
+
     def declare(self, found: Angles | None) -> Angles:
         """Go on under new settings, which may make certain what was presumed or given up."""
         for component, one in found.evidence.items() if found else ():
@@ -106,7 +135,7 @@ class Angles(msgspec.Struct, gc=False, array_like=True):
         values = list(value) if is_vector else [value]
         given = list(values)
         for component, one in list(self.evidence.items()):
-            if component >= len(values) or (angle := values[component]) is None:
+            if component >= len(values) or (angle := values[component]) is None or angle != angle:
                 continue
             if not self._admits(component, one, angle, reading, report):
                 values[component] = given[component] = None
@@ -143,7 +172,7 @@ class Angles(msgspec.Struct, gc=False, array_like=True):
         self, component: int, one: Evidence, angle: float, reading: Reading, report: Report
     ) -> bool:
         follows = abs(angle - one.last) < _NEAR
-        if not follows and _CODE.fullmatch(str(angle).removesuffix(".0")):
+        if not follows and _CODE.fullmatch(str(float(angle)).removesuffix(".0")):
             return False
         too_many = one.count_stray(angle)
         if one.declared:
@@ -215,6 +244,7 @@ _NOTES = {
     "missing",
     "no angle": "note: {name} keeps leaving -180 to 360, as with {value:g}, so it is taken for no "
     "angle from here on. --angle declares one",
+    "never an angle": "note: {name} keeps leaving -180 to 360, so it is taken for no angle",
 }
 
 

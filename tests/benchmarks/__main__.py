@@ -9,6 +9,7 @@ NAMES = [
     "fleet",
     "switching",
     "files",
+    "smooth",
     "mqtt",
     "site",
     "tracking",

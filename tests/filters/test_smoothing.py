@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.arima_process import arma_acovf
 
 import streamkf as sk
+from streamkf.learning.trend import fit_trend
 from support.brute_force import posterior, random_model, random_switching, with_gaps
 
 
@@ -56,3 +57,20 @@ def test_with_no_model_jumps_stay_sharp():
     assert np.std((track.mean[:, 0] - truth)[20:]) < 0.5 * np.std(
         (filtered.mean[:, 0] - truth)[20:]
     )
+
+
+def test_the_fitted_trend_finds_the_variances_that_made_the_segments():
+    rng, (level, slope, noise) = np.random.default_rng(0), (0.3, 0.01, 1.0)
+    shocks = rng.normal(size=(3, 10, 500)) * np.sqrt([level, slope, noise])[:, None, None]
+    segments = (shocks[0] + shocks[1].cumsum(1)).cumsum(1) + shocks[2]
+    segments += 1e3 * np.arange(10)[:, None]
+    segments[:, 100:110] = np.nan
+    found = fit_trend([*segments, np.empty(0)]).noise.diagonal()
+    assert_allclose(found, [level, slope, level + noise], rtol=0.25)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4, 10, 200])
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e12])
+def test_with_no_model_an_exact_line_is_kept(count, scale):
+    ys = scale * (5 - 0.25 * np.arange(count))
+    assert_allclose(sk.smooth(None, ys).mean[:, 0], ys, rtol=0, atol=1e-3 * scale)

@@ -37,7 +37,7 @@ def test_refusals(logs):
     assert "both the input" in refusal("run", *logs.iterdir(), "--to", logs / "day9.csv")
     assert "both the input" in refusal("run", logs, "--to", logs / "day9.csv")
     (logs / "day3.csv").write_bytes(b"PK\x03\x04....")
-    assert "day3.csv: the input is not text" in refusal("run", logs)
+    assert "day3.csv: the zip archive or workbook is cut off" in refusal("run", logs)
 
 
 def test_a_later_run_reads_only_what_is_new(logs):
