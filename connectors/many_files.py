@@ -177,7 +177,7 @@ class ManyFiles(UnpackingSource):
         try:
             return self._tail.read() if self._tail else b""
         except NoTable as reason:
-            if self._position.current in map(os.path.abspath, self._places):
+            if self._position.current in [os.path.abspath(place) for place in self._places]:
                 raise
             self.report.note(f"warning: passed over: {reason}")
             return b""

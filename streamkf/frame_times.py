@@ -40,6 +40,14 @@ def cells(column: Any) -> list[Any]:
     return values
 
 
+def floats(column: Any) -> Array:
+    """With NaN for a null. Arrow refuses to cast an integer that a float cannot hold exactly."""
+    if not column.dtype.is_integer():
+        return np.asarray(column.cast(nw.Float64).to_numpy(), float)
+    whole = np.asarray(column.fill_null(0).to_numpy(), float)
+    return np.where(np.asarray(column.is_null().to_numpy(), bool), np.nan, whole)
+
+
 def zone_of(timezone: str | tzinfo | None, column: str, report: Report) -> tzinfo | None:
     """The zone that was given, or else the one in the column's name."""
     if isinstance(timezone, tzinfo):
@@ -67,7 +75,7 @@ def read_times(
     """
     name, kind = str(column.name), column.dtype
     if kind.is_numeric():
-        if (seconds := _numbers(column.cast(nw.Float64).to_numpy(), name)) is not None:
+        if (seconds := _numbers(floats(column), name)) is not None:
             return seconds, zone
     elif kind == nw.Datetime and kind.time_zone:
         return _seconds(column), zone or _shared_zone(column.drop_nulls().head(1).to_list())
@@ -82,7 +90,7 @@ def read_times(
 
 
 def _seconds(column: Any) -> Array:
-    seconds: Array = column.dt.timestamp("us").cast(nw.Float64).to_numpy() / 1e6
+    seconds = floats(column.dt.timestamp("us")) / 1e6
     return np.where(column.is_null().to_numpy(), np.nan, seconds)
 
 

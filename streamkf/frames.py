@@ -14,7 +14,7 @@ from streamkf._kernels.inputs import Array
 from streamkf.filters import Fleet, Monitor, Track
 from streamkf.filters.pool import MakeFilter
 from streamkf.filters.results import stack_estimates
-from streamkf.frame_times import cells, read_times, zone_of
+from streamkf.frame_times import cells, floats, read_times, zone_of
 from streamkf.stream.angles import Angles
 from streamkf.stream.estimates import plain_value
 from streamkf.stream.readings import Reading
@@ -60,7 +60,7 @@ def _in_order(series: list[int], seconds: Array | None, time: str | None) -> tup
         logging.getLogger("streamkf").warning(f"{nulls:,} rows have no {time!r}, and {outcome}")
     if seconds is None:
         return np.argsort(series, kind="stable"), None
-    rows = np.lexsort((seconds, series))
+    rows = np.lexsort((seconds, np.array(series)))
     rows = rows[~np.isnan(seconds[rows])]
     return rows, seconds[rows]
 
@@ -160,11 +160,12 @@ def filter_frame(
     if time:
         seconds, zone = read_times(table[time], series, dayfirst, zone)
     rows, seconds = _in_order(series, seconds, time)
-    times, columns = _on_local_clock(seconds, zone), {}
+    times = _on_local_clock(seconds, zone)
+    columns: dict[str, tuple[Any, Any]] = {}
     sizes = np.bincount(np.array(series, np.intp)[rows], minlength=len(prefixes))
     ends = sizes.cumsum().tolist()
     for field in chosen:
-        values = table[field].cast(nw.Float64).to_numpy()[rows]
+        values = floats(table[field])[rows]
         values = np.where(np.isfinite(values), values, np.nan)
         names = [f"{prefix}{field}" for prefix in prefixes]
         starts = dict(zip(names, [0, *ends], strict=False))

@@ -2,6 +2,8 @@ import os
 
 # Tests run in parallel, and their matrices are small: more threads only get in each other's way.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The commands that they start would each compile the source again, as an installed one does not.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 

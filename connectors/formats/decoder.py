@@ -308,7 +308,8 @@ class Decoder:
         else:
             sample.append((number, line))
         lines = [text for _, text in sample]
-        if max(map(line.count, ",;\t")) > self._options.max_fields and not starts_json(line):
+        width = max(len(line.split()) - 1, *map(line.count, ",;\t|"))
+        if width > self._options.max_fields and not starts_json(line):
             raise InputError(
                 f"line {number}: {json_records.too_many_fields(self._options.max_fields)}"
             )

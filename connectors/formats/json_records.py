@@ -59,7 +59,7 @@ class _Items(NamedTuple):
     items: Iterable[Any]
     depth: int
     clock: list[str] | None = None  # None where a path passes through items that are no samples
-    index: Sequence[str] | None = None  # the times of the items, where an object holds them
+    times: Sequence[str] | None = None  # of the items, where an object holds them
 
 
 class _Parts:
@@ -177,9 +177,9 @@ class JsonRecords:
         columns, clock = frame.columns, [frame.clock] if frame.clock else []
         if len(columns) > self._options.max_fields:
             raise too_many_fields(self._options.max_fields)
-        if frame.index is not None and not self._options.no_time:
-            clock = [self._index_name(frame.index, columns)]
-            columns = {clock[0]: frame.index} | columns
+        if frame.times is not None and not self._options.no_time:
+            clock = [self._index_name(frame.times, columns)]
+            columns = {clock[0]: frame.times} | columns
         for row in zip(*columns.values(), strict=True):
             values = {n: None if is_nested(x) else x for n, x in zip(columns, row, strict=True)}
             yield Record(values, "json", labels=context, clock=clock)
@@ -193,10 +193,10 @@ class JsonRecords:
         self, found: _Items, context: dict[str, Any], outer_clock: list[str] | None
     ) -> Iterator[Record]:
         clock = [f"{found.path}.{name}".removeprefix(".") for name in found.clock or ()]
-        name = self._index_name(found.index) if found.index else None
+        name = self._index_name(found.times) if found.times else None
         for place, item in enumerate(found.items):
-            if found.index and name:
-                context, clock = context | {name: found.index[place]}, [name]
+            if found.times and name:
+                context, clock = context | {name: found.times[place]}, [name]
             yield from self._records(
                 item, found.path, context, found.depth + 1, clock or outer_clock
             )

@@ -28,15 +28,15 @@ Flatten = Callable[[Any], dict[str, Any]]
 
 class Column(NamedTuple):
     values: Sequence[Any]
-    index: tuple[str, ...] | None = None  # where an object stands for the list
+    labels: tuple[str, ...] | None = None  # where an object stands for the list
 
 
 class Frame(NamedTuple):
-    """Columns of one length, by path. The `clock` is among them, or else the times are `index`."""
+    """Columns of one length, by path. The `clock` is among them, or else there are `times`."""
 
     columns: dict[str, Sequence[Any]]
     clock: str | None = None
-    index: Sequence[Any] | None = None
+    times: Sequence[Any] | None = None
 
 
 def is_nested(value: Any) -> bool:
@@ -72,9 +72,8 @@ def _is_in_order(values: Sequence[Any], least_step: float = 1e-9) -> bool:
 
 
 def _is_called_time(path: str) -> bool:
-    return names.time_rank(path) is not None or (names.words(path) or "-")[-1] in _AXIS_NAMES - {
-        "x"
-    }
+    last = (names.words(path) or "-")[-1]
+    return names.time_rank(path) is not None or (last in _AXIS_NAMES and last != "x")
 
 
 def is_time_axis(path: str, values: Sequence[Any], fewest: int = _FEWEST_UNNAMED) -> bool:
@@ -127,7 +126,7 @@ def device_field(items: Sequence[Any], clock: list[str], flatten: Flatten) -> st
 def as_header(row: Any) -> list[str] | None:
     if not (isinstance(row, list) and row):
         return None
-    cells = [
+    cells: list[Any] = [
         cell.get("name") or cell.get("text") if isinstance(cell, dict) else cell for cell in row
     ]
     is_names = all(isinstance(cell, str) and cell and not is_data(cell) for cell in cells)
@@ -151,13 +150,13 @@ def frame_of_rows(path: str, rows: list[Any], parent: dict[str, Any]) -> Frame |
         columns = {f"{above}.{n}" if above else n: x for n, x in zip(header, cells, strict=True)}
         index = parent.get("index")
         if isinstance(index, list) and len(index) == len(rows) and is_time_axis("index", index):
-            return Frame(dict(columns), index=index)
+            return Frame(dict(columns), times=index)
         return Frame(dict(columns), _best_clock(n for n in columns if is_time_axis(n, columns[n])))
     place = next((n for n in (0, width - 1) if is_time_axis("", cells[n], fewest=1)), None)
     if place is None or width < 2 or (width > 2 and is_time_axis("", rows[0])):
         return None
     others = {f"{path}.{n}" if width > 2 else path: x for n, x in enumerate(cells) if n != place}
-    return Frame(dict(others), index=cells[place])
+    return Frame(dict(others), times=cells[place])
 
 
 def _best_clock(paths: Iterable[str]) -> str | None:
@@ -179,7 +178,7 @@ def _nearest_clock(path: str, clocks: Iterable[str], columns: dict[str, Column])
     fitting = [
         clock
         for clock in clocks
-        if (len(columns[clock].values), columns[clock].index) == (len(values), index)
+        if (len(columns[clock].values), columns[clock].labels) == (len(values), index)
         and (len(values) >= _FEWEST_UNNAMED or _shared_steps(clock, path) == clock.count("."))
     ]
     return max(fitting, key=lambda one: (_shared_steps(one, path), -one.count(".")), default=None)
@@ -191,7 +190,7 @@ def frames_of_columns(columns: dict[str, Column], asked: str | None) -> list[Fra
     axes: dict[tuple[str, int], list[str]] = {}
     for path, (values, index) in columns.items():
         if index and is_timed_index(index):
-            indexed.setdefault(index, Frame({}, index=index)).columns[path] = values
+            indexed.setdefault(index, Frame({}, times=index)).columns[path] = values
         elif path.casefold() == asked or is_time_axis(path, values):
             axes.setdefault((path.rpartition(".")[0], len(values)), []).append(path)
     frames = {}

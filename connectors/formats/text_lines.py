@@ -26,8 +26,9 @@ _STAMP = re.compile(
     r"(?: ?[AP]M\b)?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d)\b)?|\d{10,19}(?:\.\d+)?)\]?(?: ->|[:,;|]| -)?\s+"
 )
 _LOG_LEVEL = re.compile(r"(?:\[?(?:TRACE|DEBUG|INFO|NOTICE|WARN|WARNING)\]?:?\s+(?:- )?)?")
+# In 2026-03-14T06:00 or http://host:80 the colon separates nothing.
 _SEPARATOR = re.compile(
-    r"(?<![\w.])([^\W\d][\w./-]{0,80}(?: ?[(\[][^\s=:]{1,12}[)\]])?)\s{0,8}[:=](?!//)"
+    r"(?<![\w./:-])([^\W\d][\w./-]{0,80}(?: ?[(\[][^\s=:]{1,12}[)\]])?)\s{0,8}[:=](?!//)"
 )
 _QUOTED = re.compile(r'"[^"]*"')
 
@@ -84,8 +85,6 @@ def _is_a_pair(found: re.Match[str]) -> bool:
 def _pairs(line: str) -> Record | None:
     masked = _QUOTED.sub(lambda quoted: '"' * len(quoted[0]), line)
     marks = list(_SEPARATOR.finditer(masked))
-    # In 2026-03-14T06:00 or http://host:80 the colon separates nothing.
-    marks = [m for m in marks if not m.start() or masked[m.start() - 1] not in "-:/"]
     if not marks:
         return None
     values, lead = {}, line[: marks[0].start()].lstrip(">")

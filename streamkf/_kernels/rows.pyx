@@ -95,7 +95,9 @@ cdef class Rows:
 
     cdef object target(self):
         """What the row's keys lead to: a `Target`."""
-        if len(self.keys) == 1:
+        if not self.keys:
+            question = ()
+        elif len(self.keys) == 1:
             question = value_of(self.cells[<Py_ssize_t> self.keys[0]])
             question = question if type(question) is str else (type(question), question)
         else:

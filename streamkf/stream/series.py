@@ -44,7 +44,7 @@ from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
 from streamkf.stream.rules import Rules
 from streamkf.stream.timeline import REMEMBERED, Timed, Timeline
-from streamkf.stream.vigils import WRONG_CLOCK, Vigils
+from streamkf.stream.vigils import WRONG_CLOCK, Clock, Vigil, Vigils
 from streamkf.stream.watches import Watches
 
 _READINGS_BETWEEN_WEIGHINGS = 256
@@ -52,7 +52,6 @@ _KEY = attrgetter("key")
 _ENTRY_BYTES = 1000  # of a series' places in dictionaries and sets, here and in the source
 _EVICT_DOWN_TO = 0.9  # of the budget
 _PLAIN_FILTERS = {Monitor: True, AutoFilter: False, AdaptiveFilter: False, KalmanFilter: False}
-_PLAIN = PlainReadings(_PLAIN_FILTERS, EstimateEvent, 2 * REMEMBERED, WRONG_CLOCK)
 
 
 class Series(msgspec.Struct, gc=False, array_like=True):
@@ -61,6 +60,11 @@ class Series(msgspec.Struct, gc=False, array_like=True):
     timeline: Timeline
     angles: Angles | None = None
     fields: tuple[str, ...] | None = None
+
+
+_PLAIN = PlainReadings(
+    _PLAIN_FILTERS, EstimateEvent, (Series, Timeline, Vigil, Clock), 2 * REMEMBERED, WRONG_CLOCK
+)
 
 
 class Known(NamedTuple):

@@ -37,8 +37,8 @@ SHAPES = {
     "points": ({"s": [{"p": rows(x=MS, y=TEMP)}]}, ["s.0.p.y"]),
     "deep": ({"a": {"b": rows(dt=T, main=rows(t=TEMP, h=HUM))}}, ["a.b.main.t", "a.b.main.h"]),
     "days of hours": (
-        {"days": [{"date": "2026-03-14", "hours": rows(time=ISO, v=TEMP)}] * 1},
-        ["days.0.hours.v"],
+        {"days": [{"date": "2026-03-14", "hours": rows(time=ISO, v=TEMP)}]},
+        ["days.hours.v"],
     ),
     "date and time": (
         {"d": rows(date=["14.03.2026"] * 6, time=[t[11:] for t in ISO], v=TEMP)},
