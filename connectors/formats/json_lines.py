@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -76,7 +77,10 @@ class JsonLines(msgspec.Struct, tag="json"):
         try:
             items = msgspec.json.decode(f"[{text}]")
         except (ValueError, RecursionError):
-            return text
+            try:
+                items = json.loads(f"[{text}]")  # which takes NaN
+            except (ValueError, RecursionError):
+                return text
         if self.senml_base is None and senml.begins_pack(items[0]):
             self.senml_base = {"bn": ""}
         if self.senml_base is None or not all(isinstance(item, dict) for item in items):

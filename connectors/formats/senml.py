@@ -29,8 +29,10 @@ def is_pack(items: list[Any]) -> bool:
 
 def begins_pack(item: Any) -> bool:
     """Stricter, since only the first item has been seen."""
-    if not (isinstance(item, dict) and item.keys() <= LABELS):
+    if not isinstance(item, dict):
         return False
+    if not item.keys() <= LABELS:  # the standard allows labels of one's own
+        return "bn" in item and ("bt" in item or not _VALUES.isdisjoint(item))
     return not BASE_LABELS.isdisjoint(item) or ("n" in item and not _VALUES.isdisjoint(item))
 
 
@@ -53,17 +55,17 @@ def records(pack: list[dict[str, Any]], arrival: float | None, firsts: Firsts) -
             continue
         record = Record({}, "text")
         try:
-            time = float(base.get("bt", 0) + item.get("t", 0))
+            time = float(base.get("bt", 0)) + float(item.get("t", 0))
             name = ("" + base.get("bn", "") + item.get("n", "")) or "value"
             unit = "" + (item.get("u") or base.get("bu") or "")
             for label in [label for label in "vs" if label in item]:
                 value, field = item[label], _named(name, label, unit, firsts)
-                if isinstance(value, int | float):
-                    value += base.get("b" + label, 0)
+                if (offset := base.get("b" + label)) and value is not None:
+                    value = float(value) + float(offset)
                 record.values[field] = None if isinstance(value, dict | list) else value
                 if label == "v" and unit:  # a sum is in that unit times seconds
                     record.units[field] = unit
-        except (TypeError, OverflowError):
+        except (TypeError, ValueError, OverflowError):
             raise Unreadable("it is not valid SenML") from None
         if not record.values:
             record.values[name] = item["vb"] if isinstance(item.get("vb"), bool) else None

@@ -5,7 +5,12 @@ T = TypeVar("T")
 
 class PlainReadings:
     def __init__(
-        self, kinds: dict[type, bool], make_event: type, most_kept: int, longest_step: float
+        self,
+        kinds: dict[type, bool],
+        make_event: type,
+        structs: tuple[type, ...],
+        most_kept: int,
+        longest_step: float,
     ) -> None: ...
     def leftovers(
         self,

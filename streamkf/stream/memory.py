@@ -13,6 +13,7 @@ from pathlib import Path
 _SIZE = re.compile(r"(\d+(?:\.\d+)?) ?(?:([kmgt])i?)?b?", re.I)
 # The rest is for batches, sinks and the holes that a heap gets as filters grow and shrink.
 _USUAL_SHARE, _LARGEST_SHARE = 0.5, 0.75
+_A_THREAD = 80 << 20  # the addresses that the stack and the heap of a later one will reserve
 
 
 def parse_size(size: int | str) -> int:
@@ -66,6 +67,7 @@ def _room_under_ulimit() -> Iterator[int]:
     pages = [0] * 6
     with suppress(OSError):
         pages = [int(count) for count in Path("/proc/self/statm").read_text().split()]
-    for kind, used in ((resource.RLIMIT_AS, pages[0]), (resource.RLIMIT_DATA, pages[5])):
+    addresses, data = (pages[n] * resource.getpagesize() for n in (0, 5))
+    for kind, used in ((resource.RLIMIT_AS, addresses + _A_THREAD), (resource.RLIMIT_DATA, data)):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield limit - used * resource.getpagesize()
+            yield limit - used

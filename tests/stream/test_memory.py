@@ -5,10 +5,12 @@ import os
 import random
 import resource
 import signal
+import threading
 
 import pytest
 
 import streamkf as sk
+from streamkf.connectors.blocking import in_background
 from streamkf.stream.memory import cgroup_limits, parse_size
 from support.command import refusal, started, streamkf, wait_until
 
@@ -46,6 +48,12 @@ def test_without_a_state_file_the_run_is_refused_before_memory_runs_out(tmp_path
     for flags in ([], ["--max-memory", "1T"]):
         line = refusal(*command, *flags, preexec_fn=capped, env=ONE_THREAD)
         assert "--max-memory" in line and "--state" in line
+
+
+async def test_calls_in_turn_share_a_thread():
+    """Each new one reserves addresses, which the budget does not count."""
+    threads = [await in_background(threading.current_thread) for _ in range(50)]
+    assert len(set(threads)) <= 2
 
 
 def test_running_out_of_memory_is_one_line(tmp_path):

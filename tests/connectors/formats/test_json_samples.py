@@ -152,6 +152,17 @@ def test_senml_units_and_sums():
         assert values(text) == {"m": [950, 1200], "m/sum": [10, 20], "m/lat": [60.1]}
 
 
+@pytest.mark.parametrize("indent", [None, 1])
+def test_senml_with_other_labels_text_and_nan(indent):
+    pack = [
+        {"bn": "m", "bt": str(T[0]), "bv": 100, "v": "1", "remarks": "new"},
+        {"t": "600", "v": float("nan")},
+        {"t": 1200, "v": 3},
+    ]
+    series = decode(json.dumps(pack, indent=indent))[0]
+    assert series == {"m": [(T[0], 101), (T[0] + 600, None), (T[0] + 1200, 103)]}
+
+
 @pytest.mark.parametrize(
     "text", ['{"ts":null,"v":1}\n', '{"ts":1773468000}\n{"v":1}\n', '{"time":5,"v":1}\n']
 )
