@@ -185,11 +185,13 @@ class CsvSink(FileSink):
     def _encode(self, events: Sequence[Event]) -> bytes:
         text = io.StringIO()
         writer = csv.writer(text, delimiter=self._delimiter, lineterminator="\n")
-        writer.writerows([_cell(getattr(e, name, None)) for name in self._columns] for e in events)
+        writer.writerows(
+            [as_cell(getattr(e, name, None)) for name in self._columns] for e in events
+        )
         return text.getvalue().encode()
 
 
-def _cell(value: object) -> object:
+def as_cell(value: object) -> object:
     if value is None or isinstance(value, float):
         return value if value is not None and math.isfinite(value) else ""
     if isinstance(value, str):

@@ -180,7 +180,7 @@ class History(Sink):
                 for e in estimates
                 if e.observed and None not in e.observed and not e.outlier
             ],
-            "ellipse": _ellipse(*last.position_cov or ()),
+            "ellipse": ellipse_of(*last.position_cov or ()),
             "speed": math.hypot(*last.mean[2:4]),
             "status": past.status,
             "time": last.time,
@@ -211,7 +211,7 @@ def from_polar(plot: Sequence[float]) -> list[float]:
     return [distance * math.sin(bearing), distance * math.cos(bearing)]
 
 
-def _ellipse(east: float, mixed: float, north: float) -> list[float]:
+def ellipse_of(east: float, mixed: float, north: float) -> list[float]:
     """Half-axes and angle, from east, of the region that holds the target 95% of the time."""
     middle, half = (east + north) / 2, math.hypot((east - north) / 2, mixed)
     major, minor = (2.448 * math.sqrt(max(middle + sign * half, 0)) for sign in (1, -1))

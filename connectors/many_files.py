@@ -23,7 +23,9 @@ from streamkf.stream import InputError, Journal, Reading, ReadOptions
 
 _LOOK_SECONDS = 1.0
 _STILL_SECONDS = 2.0
-_SIDE_FILE = re.compile(r"(?<=.)(?:-journal|-wal|-shm|\.request|\.rejected\.jsonl)$")
+_SIDE_FILE = re.compile(
+    r"(?<=.)(?:-journal|-wal|-shm|\.request|\.history(?:-journal|\.damaged)?|\.rejected\.jsonl)$"
+)
 
 
 class _Position(msgspec.Struct):

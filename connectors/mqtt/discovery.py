@@ -131,7 +131,7 @@ class Discovery:
         return Outgoing(topic, msgspec.json.encode(condition), retain=True)
 
     def _configs(self, entity: _Entity) -> Iterator[Outgoing]:
-        key, (unit, is_counter, _), last = entity.key, entity.facts, entity.last
+        key, (unit, is_counter, *_), last = entity.key, entity.facts, entity.last
         estimates, condition = (
             event_topic(self._prefix, kind, key) for kind in ("estimate", "condition")
         )

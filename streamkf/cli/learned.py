@@ -8,12 +8,10 @@ from itertools import islice
 import numpy as np
 
 from streamkf.filters import AutoFilter, Monitor
-from streamkf.filters.durations import show_duration
+from streamkf.filters.durations import rate_unit, show_periods
 from streamkf.filters.outlook import has_trend
 from streamkf.stream.report import printable
 from streamkf.stream.series import Known
-
-_TREND_UNITS = ((86_400, "a day"), (3600, "an hour"), (60, "a minute"), (1, "a second"))
 
 
 def describe_series(series: Iterable[Known], most: int, with_rho: bool) -> Iterator[str]:
@@ -27,10 +25,6 @@ def aligned(rows: list[list[str]]) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  ".join(map(str.ljust, row, widths)).rstrip()
-
-
-def show_periods(periods: Iterable[float], timed: bool) -> str:
-    return ", ".join(show_duration(p) if timed else f"{p:.4g} readings" for p in periods) or "none"
 
 
 def _rows(known: Known) -> Iterator[list[str]]:
@@ -54,6 +48,5 @@ def _rows(known: Known) -> Iterator[list[str]]:
 
 def _trend(slope: float, span: float, timed: bool) -> str:
     """In the longest unit that the series has lasted."""
-    units = _TREND_UNITS if timed else ((1, "a reading"),)
-    size, name = next((unit for unit in units if unit[0] <= span), units[-1])
+    size, name = rate_unit(span, timed)
     return f"{slope * size:+.3g} {name}"

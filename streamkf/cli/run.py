@@ -92,6 +92,19 @@ def _flags(
             metavar="[[HOST:]PORT]", help=f"Serve a live page (default port: {DASHBOARD_PORT})."
         ),
     ] = None,
+    dashboard_token: Annotated[
+        str | None,
+        Option(
+            metavar="SECRET",
+            help="Lets the page accept alerts from another host (or STREAMKF_DASHBOARD_TOKEN).",
+        ),
+    ] = None,
+    dashboard_history: Annotated[
+        str | None,
+        Option(
+            metavar="SIZE", help="Of the page's history (default: 128M). Past it, it is thinned."
+        ),
+    ] = None,
     metrics: Annotated[
         str | None, Option(metavar="[HOST:]PORT", help="Serve Prometheus metrics, and /health.")
     ] = None,

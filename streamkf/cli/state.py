@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,7 +25,6 @@ Examples:
   streamkf state rename site.state kitchen pantry
   streamkf state backup site.state site.backup
 """
-_WAIT_SECONDS = 20
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -232,24 +230,10 @@ def _listed(names: list[str]) -> str:
 
 
 def _carry_out(edit: Edit, path: Path, outcome: str) -> None:
-    import asyncio
-
-    from streamkf.stream import StateError
-    from streamkf.stream.checkpoints import edit_unheld
-    from streamkf.stream.edits import post, request_path
+    from streamkf.stream.checkpoints import carry_out
     from streamkf.stream.report import printable
-    from streamkf.stream.state import InUse
 
-    deadline, is_posted, request = time.monotonic() + _WAIT_SECONDS, False, request_path(path)
     with explained():
-        while not (is_posted := is_posted or post(edit, path)) or request.exists():
-            if time.monotonic() > deadline:
-                if not is_posted:
-                    raise StateError(f"an earlier request still waits in {request}")
-                outcome = f"the run that holds {path} will do this at its next checkpoint"
-                break
-            try:
-                asyncio.run(edit_unheld(path))
-            except InUse:
-                time.sleep(0.05)
+        if not carry_out(edit, path):
+            outcome = f"the run that holds {path} will do this at its next checkpoint"
     print(printable(outcome))

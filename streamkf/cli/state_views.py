@@ -11,10 +11,10 @@ import msgspec
 import numpy as np
 
 from streamkf._kernels.detector.constants import NOISE_MODELS
-from streamkf.cli.learned import aligned, show_periods
+from streamkf.cli.learned import aligned
 from streamkf.filters import AutoFilter, Filter, Monitor, outlook
 from streamkf.filters.alert_words import show_moment
-from streamkf.filters.durations import show_duration
+from streamkf.filters.durations import show_duration, show_periods
 from streamkf.stream.alerts import alert_event
 from streamkf.stream.backlog import waiting_events
 from streamkf.stream.checkpoints import OPEN_ALERTS

@@ -118,6 +118,8 @@ TOP |= _keys(
     max_memory=_SIZE,
     max_backlog=_SIZE,
     dashboard=_or_switch(_PORT),
+    dashboard_token=TEXT,
+    dashboard_history=_SIZE,
     metrics=_PORT,
     series_metrics=_SWITCH,
 )

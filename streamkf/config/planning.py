@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, urlencode
 from zoneinfo import ZoneInfo
 
 from streamkf.config import keys
@@ -147,11 +148,16 @@ class Planner:
 
     def _servers(self, settings: dict[str, Any]) -> list[Sink]:
         servers: list[Sink] = []
+        given = {name: settings.get(f"dashboard_{name}") for name in ("token", "history")}
+        options = {name: value for name, value in given.items() if value is not None}
         if port := settings.get("dashboard"):
-            from streamkf.connectors.dashboard.server import DashboardSink
+            from streamkf.connectors.dashboard.sink import DashboardSink
 
-            url = f"dashboard://{DASHBOARD_PORT if port is True else port}"
-            servers.append(named(DashboardSink(url, linger=self._path is None), url))
+            shown = f"dashboard://{DASHBOARD_PORT if port is True else port}"
+            url = f"{shown}?{urlencode(options, quote_via=quote)}"
+            servers.append(named(DashboardSink(url, linger=self._path is None), url, shown))
+        elif options:
+            raise InputError(f"--dashboard-{next(iter(options))} needs --dashboard")
         self.serves_dashboard = bool(port)
         if port := settings.get("metrics"):
             servers.append(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ _WORDS = {"sec": "s", "second": "s", "minute": "m", "hr": "h", "hour": "h", "day
 _PART = re.compile(r"(\d+(?:\.\d*)?|\.\d+) ?([a-z]+) ?")
 _ZERO = re.compile(r"0+(\.0*)? ?[a-z]*")
 _SHOWN = (("d", 86_400), ("h", 3600), ("min", 60), ("s", 1))
+_RATE_UNITS = ((86_400, "a day"), (3600, "an hour"), (60, "a minute"), (1, "a second"))
 
 
 class Length(NamedTuple):
@@ -55,3 +57,13 @@ def show_duration(seconds: float) -> str:
     (name, size), (smaller, part) = _SHOWN[place : place + 2]
     count, rest = divmod(round(seconds / part), size // part)
     return f"{count:,} {name}" + f" {rest} {smaller}" * (rest > 0)
+
+
+def show_periods(periods: Iterable[float], timed: bool) -> str:
+    return ", ".join(show_duration(p) if timed else f"{p:.4g} readings" for p in periods) or "none"
+
+
+def rate_unit(span: float, timed: bool) -> tuple[int, str]:
+    """The longest unit of time that fits in `span`, in seconds and in words."""
+    units = _RATE_UNITS if timed else ((1, "a reading"),)
+    return next((unit for unit in units if unit[0] <= span), units[-1])

@@ -77,6 +77,13 @@ def _of_kind(subject: AutoKernel, j: int, steps: Array, places: Array, offsets: 
     return kind_forecasts.held_level(levels, own, steps) if levels else own
 
 
+def profile(subject: AutoKernel, j: int, places: Array) -> Array:
+    """The present level, with the seasons as they are at `places`. For a counter, its rate."""
+    _, places, offsets = _located(subject, places)
+    levels: Array = subject._look_ahead(j, np.c_[np.ones(len(places)), places, offsets])[:, 0]
+    return levels
+
+
 def first_zero(places: Array, gaps: Array) -> float | None:
     if not (reached := np.flatnonzero(gaps <= 0)).size:
         return None

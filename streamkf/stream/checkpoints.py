@@ -24,11 +24,12 @@ from streamkf.stream.journal import Journal
 from streamkf.stream.ledger import Entry
 from streamkf.stream.report import Report
 from streamkf.stream.series import Limits, Series, SeriesTable, unpack_series
-from streamkf.stream.state import Closing, StateFile
+from streamkf.stream.state import Closing, InUse, StateFile
 
 # Names among the positions.
 OPEN_ALERTS, _UNTOLD, _HOLDING = "open alerts", "untold events", "series in doubt"
 _HOLDERS, _USUAL_MODEL, _LAST_EDIT = "sources", "usual model", "last edit"
+_WAIT_SECONDS = 20  # for a run to make an edit
 _SLICE = 200  # series
 _PAUSE_SECONDS = 0.01  # after each, since a reading takes several turns of the loop to get through
 
@@ -231,6 +232,21 @@ class Checkpoints:
             self._writer.cancel()
             await asyncio.gather(self._writer, return_exceptions=True)
         self.file.close()
+
+
+def carry_out(edit: edits.Edit, path: Path) -> bool:
+    """Returns False if it is left for the run that holds the file."""
+    deadline, is_posted, request = time.monotonic() + _WAIT_SECONDS, False, edits.request_path(path)
+    while not (is_posted := is_posted or edits.post(edit, path)) or request.exists():
+        if time.monotonic() > deadline:
+            if not is_posted:
+                raise StateError(f"an earlier request still waits in {request}")
+            return False
+        try:
+            asyncio.run(edit_unheld(path))
+        except InUse:
+            time.sleep(0.05)
+    return True
 
 
 async def edit_unheld(path: Path) -> None:

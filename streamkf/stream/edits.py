@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import secrets
 import time
@@ -13,10 +12,9 @@ from typing import Literal
 import msgspec
 
 from streamkf.filters import Monitor
-from streamkf.stream.alerts import news_events
 from streamkf.stream.errors import StateError
 from streamkf.stream.events import Event
-from streamkf.stream.series import SeriesTable, pack_series, unpack_series
+from streamkf.stream.series import SeriesTable, accepted, pack_series, unpack_series
 from streamkf.stream.state import StateFile
 
 
@@ -96,12 +94,8 @@ def apply(edit: Edit, table: SeriesTable, file: StateFile, events: list[Event]) 
 def _accept(
     key: str, stored: bytes, table: SeriesTable, file: StateFile, events: list[Event]
 ) -> None:
-    """Its clears go out now, and not with a next reading that a silent sensor would never send."""
     subject, series = unpack_series(stored)
     if not isinstance(subject, Monitor):
         return
-    last = series.timeline.latest
-    for _ in subject.accept():
-        news = subject._pass_time(last if math.isfinite(last) else math.nan)
-        table.ledger.tell(news_events(key, series.fields, *news), events)
+    table.ledger.tell(accepted(key, subject, series), events)
     file.store_series(key, pack_series(subject.to_bytes(), series), for_checkpoint=False)

@@ -31,6 +31,7 @@ class Facts(NamedTuple):
     unit: str | None = None
     is_counter: bool = False
     raises_alerts: bool = False
+    fields: tuple[str, ...] | None = None
 
 
 class Overview:
@@ -90,11 +91,14 @@ class Overview:
         if not self.table or key not in self.table:
             return None
         treatment = self.table.rules.of(key)
-        unit = treatment.unit or next(filter(None, (i.unit(key) for i in self.intakes)), None)
-        subject = self.table.pools[key].lend(key)
+        unit, (_, subject, series) = treatment.unit or self.unit(key), self.table.peek(key)
         if not isinstance(subject, Monitor):
-            return Facts(unit)
-        return Facts(unit, subject.kind == "counter", not treatment.mute)
+            return Facts(unit, fields=series.fields)
+        return Facts(unit, subject.kind == "counter", not treatment.mute, series.fields)
+
+    def unit(self, key: str, field: str | None = None) -> str | None:
+        """As a source gave it."""
+        return next(filter(None, (intake.unit(key, field) for intake in self.intakes)), None)
 
     def silent_with_source(self) -> Iterable[str]:
         """The series of the sources that are silent as a whole."""

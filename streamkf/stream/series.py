@@ -36,7 +36,7 @@ from streamkf.stream.estimates import (
     plain_expectation,
     plain_value,
 )
-from streamkf.stream.events import EstimateEvent, Event
+from streamkf.stream.events import AlertEvent, ClearEvent, EstimateEvent, Event
 from streamkf.stream.ledger import Ledger
 from streamkf.stream.memory import show_size
 from streamkf.stream.pools import Pools
@@ -109,6 +109,14 @@ def note_too_large(key: str, report: Report) -> None:
         f"warning: values of {LARGEST_VALUE:g} or more, as in {key}, count as missing",
         once="too large",
     )
+
+
+def accepted(key: str, subject: Monitor, series: Series) -> Iterator[AlertEvent | ClearEvent]:
+    """The clears come now, and not with a next reading that a silent sensor would never send."""
+    last = series.timeline.latest
+    for _ in subject.accept():
+        news = subject._pass_time(last if math.isfinite(last) else math.nan)
+        yield from news_events(key, series.fields, *news)
 
 
 class SeriesTable:
@@ -436,8 +444,17 @@ class SeriesTable:
 
     def known(self) -> Iterator[Known]:
         """The series in memory, by key. Each filter is good only until the next is asked for."""
-        for key in sorted(self._series):
-            yield Known(key, self.pools[key].lend(key), self._series[key])
+        return map(self.peek, sorted(self._series))
+
+    def peek(self, key: str) -> Known:
+        return Known(key, self.pools[key].lend(key), self._series[key])
+
+    def accept(self, key: str, events: list[Event]) -> None:
+        """Take a series' open alerts for normal."""
+        if subject := self._wake(key)[0]:
+            self.ledger.tell(accepted(key, subject, self._series[key]), events)
+        self.ledger.close(key, events)
+        self.weigh(())
 
     def width(self, key: str) -> int:
         """The length of the readings that the series takes, or 0 while any will do."""

@@ -12,6 +12,7 @@ NAMES = [
     "smooth",
     "mqtt",
     "site",
+    "page",
     "tracking",
     "auto",
     "changes",

@@ -1,0 +1,57 @@
+// Chooses the view that the address names, and the time zone.
+
+const views = { overview, series: seriesView, map: mapView };
+const scrolled = {}; // by view
+let shown;
+
+address.onChange = () => {
+  if (address.now.token !== undefined) {
+    link.unlock(address.now.token);
+    delete address.now.token;
+    history.replaceState(null, "", address.of(address.now));
+  }
+  const name = address.now.series !== undefined ? "series" : address.now.map !== undefined ? "map" : "overview";
+  if (name !== shown) {
+    scrolled[shown] = [scrollY, byId("list-window").scrollTop];
+    views[shown]?.leave();
+    for (const other of Object.keys(views)) byId(other).hidden = other !== name;
+    for (const other of ["overview", "map"]) byId(`to-${other}`).ariaCurrent = other === name ? "page" : null;
+    const [page, list] = (name === "overview" && scrolled.overview) || [0, 0];
+    scrollTo(0, page);
+    byId("list-window").scrollTop = list;
+    shown = name;
+  }
+  views[name].enter();
+};
+
+// The run's zone is the one that its alerts are worded in, so that comes first.
+link.onRun = () => {
+  const own = Intl.DateTimeFormat().resolvedOptions().timeZone, select = byId("zone");
+  const zones = [...new Set([link.run.timezone, "UTC", own].filter(isZone))];
+  if (zones.join() === [...select.options].map(({ value }) => value).join()) return;
+  select.replaceChildren(...zones.map((name) => new Option(name, name)));
+  zone = select.value = zones.find((name) => name === remembered("localStorage", "zone")) ?? zones[0];
+};
+
+function redraw() {
+  link.show();
+  views[shown].watch.ask();
+}
+
+byId("zone").onchange = ({ target }) => {
+  zone = remembered("localStorage", "zone", target.value);
+  redraw();
+};
+byId("unlock").onclick = async () => {
+  if (!link.run.has_token) return tell("From another host the page only shows. To accept alerts here, give the run a --dashboard-token.");
+  const token = prompt("The page's token");
+  if (!token) return;
+  link.unlock(token);
+  link.hear((await link.fetch("overview").catch(() => link)).run);
+  if (!link.run.may_change) tell("That is not the page's token.");
+};
+matchMedia("(prefers-color-scheme: dark)").onchange = redraw;
+document.addEventListener("visibilitychange", () => document.hidden || redraw());
+history.scrollRestoration = "manual";
+address.read();
+address.onChange();
