@@ -14,7 +14,6 @@ from streamkf.connectors.dashboard.rows import OUTLIER
 from streamkf.connectors.dashboard.standing import Standing, rank
 from streamkf.connectors.dashboard.story import Mark, Story
 from streamkf.connectors.dashboard.words import describe, listed, value_and_unit
-from streamkf.stream.report import printable
 
 FILTERS = {
     "all": None,
@@ -34,15 +33,15 @@ def _by_name(key: str) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), key.casefold())
 
 
-def matcher(search: str) -> Callable[[str], bool]:
+def matcher(search: str) -> Callable[[Story], bool]:
     """Every word must be in the name."""
     words = search.casefold().split()
 
-    def matches(key: str) -> bool:
-        name = (key if key.isprintable() else printable(key)).casefold()
+    def matches(story: Story) -> bool:
+        name = story.name.casefold()
         return all(word in name for word in words)
 
-    return matches if words else lambda key: True
+    return matches if words else lambda story: True
 
 
 def value_of(story: Story) -> float | None:
@@ -55,7 +54,7 @@ def value_of(story: Story) -> float | None:
 def ordered(standing: Standing, search: str, show: str, sort: str, reverse: bool) -> list[Story]:
     """What has no value or age comes last, either way."""
     matches, wanted = matcher(search), FILTERS[show]
-    stories = [story for story in standing.stories if matches(story.key)]
+    stories = [story for story in standing.stories if matches(story)]
     if wanted:
         stories = [story for story in stories if standing.state(story) in wanted]
     stories.sort(key=lambda story: _by_name(story.key), reverse=reverse and sort == "name")
@@ -88,7 +87,7 @@ def row(standing: Standing, story: Story, with_spark: bool = True) -> dict[str, 
     return {
         "number": story.number,
         "key": story.key,
-        "name": printable(story.key),
+        "name": story.name,
         "value": value,
         "unit": unit,
         "spark": _spark(story) if with_spark else [],

@@ -15,7 +15,6 @@ from streamkf.connectors.dashboard.standing import Standing
 from streamkf.connectors.dashboard.story import Story
 from streamkf.connectors.dashboard.words import message
 from streamkf.connectors.history import ellipse_of, from_polar
-from streamkf.stream.report import printable
 
 _TRAIL = 30  # rows
 _TRACK_POINTS = 1500
@@ -67,7 +66,7 @@ def _target(standing: Standing, story: Story) -> dict[str, Any] | None:
         return None
     return {
         "key": story.key,
-        "name": printable(story.key),
+        "name": story.name,
         "trail": trail,
         "speed": math.hypot(*last.mean[2:4]),
         "heading": heading(last.mean, last.location),
@@ -122,7 +121,7 @@ def targets(standing: Standing, search: str, key: str | None) -> dict[str, Any]:
     chosen = next((story for story in tracks if story.key == key), None)
     is_geographic = bool((chosen or tracks[0]).last.location) if tracks else False
     alike = [story for story in tracks if bool(story.last.location) == is_geographic]
-    found = [story for story in alike if matches(story.key)]
+    found = [story for story in alike if matches(story)]
     shown = [*found, chosen] if chosen and chosen not in found else found
     clutter = [] if is_geographic else list(standing.board.clutter)
     return {

@@ -15,6 +15,7 @@ from streamkf.stream.report import printable
 STATES = ("critical", "warning", "silent", "jumped", "normal", "lost", "ended")  # by urgency
 _JUST_JUMPED = 100  # readings
 _GAPS_OF_SILENCE = 5
+_AFTER_ONE_FIX = 600  # seconds
 _TROUBLES = ("unreadable", "dropped", "missing", "late", "repeated")
 
 
@@ -57,8 +58,9 @@ class Standing:
 
     def _is_overdue(self, story: Story) -> bool:
         """A tracker raises no alert of silence."""
-        if not (age := self.age(story)) or not len(gaps := story.recent_gaps()):
-            return False
+        age, gaps = self.age(story) or 0, story.recent_gaps()
+        if not len(gaps):
+            return age > _AFTER_ONE_FIX
         return age > max(_GAPS_OF_SILENCE * float(gaps.mean()), 2 * float(gaps.max()), 2)
 
     def of_run(self) -> dict[str, Any]:
@@ -89,6 +91,7 @@ class Standing:
             "troubles": {name: getattr(report, name) for name in _TROUBLES},
             "open_alerts": len(self.open),
             "has_tracks": self.board.has_tracks or bool(self.board.clutter),
+            "has_charts": any(not story.rows.layout.is_track for story in self.stories),
         }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from streamkf._kernels.inputs import Array
 from streamkf.connectors.dashboard.rows import FEWEST_ROWS, INDEX, SCALAR, TIME, Rows
 from streamkf.stream import AlertEvent, ClearEvent, EstimateEvent, JumpEvent
+from streamkf.stream.report import printable
 
 _FEWEST_MARKS, _MOST_MARKS, _ROWS_A_MARK = 16, 5000, 16
 _RECENT_GAPS = 16
@@ -50,6 +51,12 @@ class Story:
         self.last = EstimateEvent(key, -1, None, None, None, None, False)
         self.heard = 0.0  # on the wall clock
         self.rewrites = 0  # of rows, other than by adding to them
+
+    @property
+    def name(self) -> str:
+        """A target goes by its own, without those of its coordinates."""
+        fields = self.account.fields if self.rows.layout.is_track else None
+        return printable(self.key.removesuffix(f"/{','.join(fields)}") if fields else self.key)
 
     def unit(self, component: int = 0) -> str:
         units = self.account.units

@@ -81,10 +81,11 @@ def message(story: Story | None, mark: Mark) -> str:
 
 def describe(story: Story | None, mark: Mark) -> dict[str, Any]:
     event, clear = mark.event, mark.clear
+    name = "Source" if is_whole_source(event.key) else printable(event.key)
     return {
         "id": f"{event.type} {event.kind} {event.detected_index} {event.time} {event.key}",
-        "key": event.key if story else None,
-        "name": "All series" if is_whole_source(event.key) else printable(event.key),
+        "key": None if is_whole_source(event.key) else event.key,
+        "name": story.name if story else name,
         "type": event.type,
         "kind": event.kind,
         "severity": event.severity if isinstance(event, AlertEvent) else None,

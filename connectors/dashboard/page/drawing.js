@@ -92,6 +92,7 @@ class Drawing {
       pen.arc(x, y, ring * this.pixels, 0, 2 * Math.PI);
       pen.stroke();
       this.text(showDistance(ring, step), x + 3, y - ring * this.pixels - 3, "muted");
+      this.taken.push([x + 3, y - ring * this.pixels - 3, 40]);
     }
     this.path([[x, 0], [x, this.height]], "grid", 1);
     this.path([[0, y], [this.width, y]], "grid", 1);

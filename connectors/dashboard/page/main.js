@@ -25,12 +25,18 @@ address.onChange = () => {
 };
 
 // The run's zone is the one that its alerts are worded in, so that comes first.
-link.onRun = () => {
+function offerZones() {
   const own = Intl.DateTimeFormat().resolvedOptions().timeZone, select = byId("zone");
   const zones = [...new Set([link.run.timezone, "UTC", own].filter(isZone))];
   if (zones.join() === [...select.options].map(({ value }) => value).join()) return;
   select.replaceChildren(...zones.map((name) => new Option(name, name)));
   zone = select.value = zones.find((name) => name === remembered("localStorage", "zone")) ?? zones[0];
+}
+
+link.onRun = () => {
+  offerZones();
+  // A run that only tracks opens on its map.
+  if (link.run.has_tracks && !link.run.has_charts && !location.href.includes("#")) location.replace("#map");
 };
 
 function redraw() {

@@ -91,7 +91,7 @@ const mapView = {
   },
 
   point(x, y) {
-    const { drawing, projection } = this, text = projection.showPoint(projection.fromPlane(drawing.toPlane(x, y)), this.answer.is_polar, roundStep(1 / drawing.pixels));
+    const { drawing, projection } = this, text = projection.showPoint(projection.fromPlane(drawing.toPlane(x, y)), this.pointer && this.answer.is_polar, roundStep(1 / drawing.pixels));
     write(byId("coordinates"), this.pointer ? text : `centre ${text}`);
   },
 

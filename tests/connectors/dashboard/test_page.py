@@ -287,7 +287,6 @@ def test_ships(visit, tmp_path, size, scheme):
     flags = "--model", "radar", "--key", "ship", "--position-std", 2
     with served(tmp_path / "ships.csv", *flags, ended=True) as run:
         page = visit(run.url, size, color_scheme=scheme)
-        page.get_by_role("link", name="Map").click()
         expect(page.locator("#targets li", has_text="yacht")).to_contain_text("silent")
         expect(page.locator("#coordinates")).to_contain_text(re.compile(r"° N, 5\.\d+° E"))
         x, y = page.evaluate("mapView.drawing.place([5 + 2 * 11900 / 111195, 60])")
@@ -299,7 +298,7 @@ def test_ships(visit, tmp_path, size, scheme):
         page.locator("#map-in").click()
         assert float(address(page)["span"]) == pytest.approx(span / 2, rel=1e-4)
         page.locator("#targets a", has_text="tug").click()
-        expect(page.locator("#target-name")).to_contain_text("tug")
+        expect(page.locator("#target-name")).to_have_text("tug")
         expect(page.locator("#scale")).to_have_text(re.compile(r"^(50|100|200) m$"))
         page.get_by_label("Search targets").fill("zebra")
         expect(page.locator("#targets")).to_have_text("No target matches “zebra”.")
