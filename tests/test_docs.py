@@ -50,7 +50,11 @@ def test_commands_on_files(tmp_path):
     ]
     assert len(commands) >= 5
     for command in commands:
-        assert run_command(*command, cwd=tmp_path).returncode == 0, command
+        if "--dashboard" in command:
+            with started(*command, 0, cwd=tmp_path) as running:  # on a free port
+                running.wait_for_note("stays up")
+        else:
+            assert run_command(*command, cwd=tmp_path).returncode == 0, command
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")

@@ -15,6 +15,7 @@ from streamkf.spark import _filter_bucket
 from support.broker import free_port
 from support.command import parse, started, streamkf, wait_until
 from support.filters import FUNCTIONS
+from support.page import ask, served, table
 from support.receivers import fetch
 
 
@@ -117,3 +118,18 @@ def test_a_site_with_a_backlog_a_journal_and_a_database(samples, webhook):
         assert history.execute("SELECT observed, cleared_index > 1 FROM alerts").fetchall() == [
             (7, 1)
         ]
+
+
+@having("page.state.history")
+def test_the_pages_history(samples):
+    with (samples / "page.csv").open("a") as file:
+        file.write(table({"v [V]": [29.25]}, first=2000))
+    with served("page.csv", "--state", "page.state", ended=True, cwd=samples) as run:
+        shown = ask(run, "series", key="v [V]")
+    assert shown["is_thinned"] and (shown["readings"], shown["row"]["unit"]) == (2001, "V")
+    assert shown["lines"]["observed"][-3:] == [29.1, 29.3, 29.25]
+    assert {(mark["type"], mark["index"]) for mark in shown["marks"]} == {
+        ("jump", 1950),
+        ("alert", 1950),
+    }
+    assert len(shown["open"]) == 1

@@ -1,6 +1,6 @@
 """Writes samples of the present formats: `python tests/frozen/freeze.py state-3.zip states`.
 
-Name the kinds whose version is new: filters, models, states or site.
+Name the kinds whose version is new: filters, models, states, site or page.
 A released sample is never written again.
 """
 
@@ -18,6 +18,7 @@ from streamkf.spark import _filter_bucket
 from support.broker import Broker, free_port
 from support.command import started, streamkf
 from support.filters import CASES, MIXED, STICKY, WAVE
+from support.page import served, table
 from support.receivers import Webhook, fetch
 
 MODELS = {
@@ -106,7 +107,18 @@ def site(folder):
         yield path.name, path.read_bytes()
 
 
-KINDS = {"filters": filters, "models": models, "states": states, "site": site}
+def page(folder):
+    """A state file with the page's history: a thinned series, a jump and an open alert."""
+    values = [20 + n * 7 % 5 / 10 + 9 * (n >= 1950) for n in range(2000)]
+    (folder / "page.csv").write_text(table({"v [V]": values}))
+    flags = "--state", "page.state", "--dashboard-history", "20K"
+    with served("page.csv", *flags, ended=True, cwd=folder):
+        pass
+    for path in sorted(folder.glob("page.*")):
+        yield path.name, path.read_bytes()
+
+
+KINDS = {"filters": filters, "models": models, "states": states, "site": site, "page": page}
 
 if __name__ == "__main__":
     target = Path(__file__).with_name(sys.argv[1])

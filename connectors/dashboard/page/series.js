@@ -19,7 +19,8 @@ const seriesView = {
       this.readout.rest();
       this.learning.stop();
       showLearned({ facts: {} });
-      for (const id of ["title", "series-value", "series-state", "caption"]) showBadge(byId(id), "");
+      for (const id of ["title", "series-value", "caption"]) write(byId(id), "");
+      showBadge(byId("series-state"), "");
     }
     if (fixed) this.plot.moveTo(fixed);
     this.isAsked = true;
