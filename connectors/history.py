@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streamkf.filters import RadarTracker
+from streamkf.filters.alert_words import is_dated
 from streamkf.stream import (
     AlertEvent,
     ArrivalEvent,
@@ -151,7 +152,7 @@ class History(Sink):
         ]
         return {
             "x": x,
-            "dated": timed and times[0] > 1e8,
+            "dated": timed and is_dated(times[0]),
             "timed": timed,
             "panels": panels[:MOST_PANELS],
             "jumps": jumps,

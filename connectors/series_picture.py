@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamkf.connectors.history import MOST_PANELS, History
+from streamkf.filters.alert_words import is_dated
 from streamkf.stream import ForecastEvent
 from streamkf.stream.forecasts import INTERVAL
 from streamkf.stream.report import printable
@@ -51,7 +52,7 @@ def _chart(history: History, key: str) -> dict[str, Any]:
     return {
         "x": [],
         "timed": first.time is not None,
-        "dated": (first.time or 0) > 1e8,
+        "dated": is_dated(first.time or 0),
         "panels": panels,
         "jumps": [],
         "alerts": [],

@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from streamkf.filters import RadarTracker
+from streamkf.filters.alert_words import is_dated
 from streamkf.stream import (
     AlertEvent,
     ClearEvent,
@@ -171,7 +172,7 @@ def _estimate(mean: Any, std: Any) -> str:
 def _place(event: Event) -> str:
     place = f"reading {event.index:,}"
     if event.time is not None:
-        place += f", {show_time(event.time)}" if event.time > 1e8 else f", time {event.time:g}"
+        place += f", {show_time(event.time)}" if is_dated(event.time) else f", time {event.time:g}"
     return place
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from copy import copy
 from typing import Any
 
 from streamkf.connectors.dashboard import charting, downloads, listing, mapping
@@ -30,7 +31,7 @@ class Answers:
 
     def __init__(self, board: Board, source: Source, desk: Desk, query: dict[str, str]) -> None:
         self.standing, self._desk = Standing(board, source, desk.has_ended), desk
-        self._query, story = query, board.stories.get(query.get("key", ""))
+        self._query, story = query, copy(board.stories.get(query.get("key", "")))  # as it is now
         self._story = story if story and story.last.index >= 0 and story.rows.count else None
 
     def _number(self, name: str) -> float | None:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import os
 import sqlite3
+import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -73,6 +74,7 @@ class Archive:
     def __init__(self, state: Path) -> None:
         self.path, self._state = history_path(state), state
         self._db: sqlite3.Connection | None = None
+        self._lock = threading.Lock()  # a run that is cut short may close it during a write
         self._saved: dict[str, _Saved] = {}
         self._number, self._version = 0, -1
         self._of_sources, self._is_whole = 0, False  # a hash; whether the file is as `_saved` says
@@ -174,7 +176,7 @@ class Archive:
         db, was_whole, self._is_whole = self._db, self._is_whole, False
         assert db
         try:
-            with db:
+            with self._lock, db:
                 for table in () if was_whole else ("pieces", "accounts"):
                     db.execute(f"DELETE FROM {table}")
                 db.executemany("DELETE FROM pieces WHERE number = ?", changes.old_pieces)
@@ -192,7 +194,7 @@ class Archive:
         self._is_whole = True
 
     def close(self) -> None:
-        with suppress(sqlite3.Error):
+        with self._lock, suppress(sqlite3.Error):
             if self._db:
                 self._db.close()
 

@@ -14,12 +14,11 @@ from streamkf.connectors.dashboard.standing import Standing
 from streamkf.connectors.dashboard.story import Mark, Story
 from streamkf.connectors.dashboard.thinning import Places, extremes
 from streamkf.connectors.dashboard.words import describe, listed
-from streamkf.filters.alert_words import EARLIEST_DATE
+from streamkf.filters.alert_words import is_dated
 from streamkf.stream import AlertEvent
 from streamkf.stream.ledger import is_whole_source
 from streamkf.stream.report import printable
 
-_LATEST_DATE = 2e11
 _SAMPLE = 5000  # rows, that a quantile is taken of
 _CORE = 0.02  # the share at each end that is left out of the bulk of values
 _FAR = 6  # widths of that bulk, beyond which a value would flatten a chart
@@ -220,7 +219,7 @@ def chart(standing: Standing, stretch: Stretch, wanted: str | None, width: int) 
 def axis_of(stretch: Stretch) -> str:
     if not stretch.timed:
         return "readings"
-    return "dates" if EARLIEST_DATE <= stretch.home[-1] < _LATEST_DATE else "seconds"
+    return "dates" if is_dated(stretch.home[-1]) else "seconds"
 
 
 def channel_named(all_channels: list[Channel], wanted: str | None) -> Channel:

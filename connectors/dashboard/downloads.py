@@ -21,7 +21,7 @@ from streamkf.connectors.dashboard.standing import Standing
 from streamkf.connectors.dashboard.story import Story
 from streamkf.connectors.dashboard.words import listed, message
 from streamkf.connectors.file_sink import as_cell
-from streamkf.filters.alert_words import EARLIEST_DATE
+from streamkf.filters.alert_words import is_dated
 
 _BATCH = 5000  # rows
 
@@ -91,5 +91,5 @@ def of_list(standing: Standing, stories: list[Story]) -> Iterator[Sequence[Any]]
         row, time = listing.row(standing, story, with_spark=False), story.latest_time()
         is_single = len(listed(story.last.observed)) == 1 or row["is_track"]
         value = listing.value_of(story) if is_single else row["value"]
-        moment = time and _moment(time, "dates" if time >= EARLIEST_DATE else "seconds")
+        moment = time and _moment(time, "dates" if is_dated(time) else "seconds")
         yield [story.key, row["state"], value, row["unit"], moment, row["age"], row["jumps"]]

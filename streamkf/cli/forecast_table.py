@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from streamkf.connectors.formats.zones import given_zone
+from streamkf.filters.alert_words import is_dated
 from streamkf.filters.durations import Length
 from streamkf.stream import ArrivalEvent, Event, ForecastEvent, Source
 from streamkf.stream.forecasts import INTERVAL, pace_of, time_left
@@ -68,7 +69,7 @@ def _decimals(std: float, size: float) -> int:
 def _when(place: float, timed: bool, zone: tzinfo) -> str:
     if not timed:
         return f"reading {math.ceil(place):,}"
-    if not 1e8 < place < 2e11:
+    if not is_dated(place):
         return f"{place:.10g} s"
     moment = datetime.fromtimestamp(round(place), zone)
     return f"{moment:%a %Y-%m-%d %H:%M}{f':{moment:%S}' * bool(moment.second)} {moment:%Z}"
@@ -76,7 +77,7 @@ def _when(place: float, timed: bool, zone: tzinfo) -> str:
 
 def _arrival(known: Known, event: ArrivalEvent, zone: tzinfo) -> str:
     def when(place: Any) -> str:
-        far = timed and place > 1e8 and place - latest > 3600
+        far = timed and is_dated(place) and place - latest > 3600
         return _when(round(place / 60) * 60 if far else place, timed, zone)
 
     (latest, _, timed), subject = pace_of(known), printable(event.key)

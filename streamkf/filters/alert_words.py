@@ -19,6 +19,11 @@ EARLIEST_DATE = 1e8  # smaller times count from some start of their own
 _LEADING_VALUE = re.compile(r"(?:at |exactly |counting )*-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?")
 
 
+def is_dated(time: float) -> bool:
+    """Whether it can be shown as a date."""
+    return EARLIEST_DATE <= time < 2e11
+
+
 def show_numbers(*numbers: float, scale: float | None = None) -> list[str]:
     """With the decimals that tell them apart, and three digits of the largest at least."""
     finite = [x for x in numbers if math.isfinite(x)]
