@@ -68,8 +68,10 @@ def inspect(
     found["keys"] = ", ".join(source.options.keys) or "none"
     found["series"] = f"{len(series):,} in the first {source.report.records:,} records"
     width = min(max(map(len, found.values())), 40)
+    is_text = "encoding" in found  # nothing else has a delimiter
     for name, text in found.items():
-        flags = f"  (change with {_FLAGS[name]})" if name in _FLAGS else ""
+        has_flags = name in _FLAGS and (is_text or name != "format")
+        flags = f"  (change with {_FLAGS[name]})" if has_flags else ""
         print(printable(f"{name:<13}{text:<{width}}{flags}"))
     print()
     width = min(max(map(len, series)), 50)

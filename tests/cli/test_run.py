@@ -117,6 +117,13 @@ def test_inspect():
     assert "--key 'sensor'" in done.stderr
 
 
+def test_inspect_offers_a_delimiter_only_for_text(tmp_path):
+    point = '<trkpt lat="50" lon="1"><time>2026-03-14T06:00:00Z</time></trkpt>'
+    (tmp_path / "a.gpx").write_text(f"<gpx><trk><trkseg>{point}</trkseg></trk></gpx>")
+    assert "--delimiter" not in streamkf("inspect", tmp_path / "a.gpx").stdout
+    assert "--delimiter" in streamkf("inspect", "-", stdin=b"a,b\n1,2\n").stdout
+
+
 @pytest.mark.parametrize("command", [[], ["run"], ["inspect"], ["demo"]])
 def test_help_shows_examples(command):
     assert "Examples:\n    streamkf " in streamkf(*command, "--help").stdout
