@@ -70,7 +70,7 @@ const seriesView = {
     const { row } = answer, { isAsked } = this;
     Object.assign(this, { answer, isAsked: false });
     write(byId("title"), row.name);
-    write(byId("series-value"), `${row.value} ${row.unit}${row.age >= 1 ? `, ${showAge(row.age)} ago` : ""}`);
+    write(byId("series-value"), `${row.value} ${row.unit}`.trimEnd() + (row.age >= 1 ? `, ${showAge(row.age)} ago` : ""));
     showBadge(byId("series-state"), row.state);
     this.showChoices();
     this.draw();
