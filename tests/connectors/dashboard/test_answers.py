@@ -39,7 +39,8 @@ def test_jumps_are_worded_by_kind_with_digits_and_units(building):
     )
     assert slope.startswith("slope ") and slope.endswith(" m an hour")
     assert float(slope.split()[3]) == pytest.approx(-0.02 * 12, rel=0.4)
-    assert noise.startswith("noise rose ±0.8") and noise.endswith(" mm/s")
+    deviations = re.fullmatch(r"noise rose ±([\d.]+) → ±([\d.]+) mm/s", noise).groups()
+    assert [float(text) for text in deviations] == pytest.approx([0.8, 4], rel=0.2)
 
 
 def test_the_overview_has_what_the_run_said_newest_first(building):
