@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import secrets
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -62,7 +63,7 @@ class MqttSink(RemoteSink):
         return False
 
     async def _adopt(self, link: Link) -> None:
-        broker = f"the broker at {self._address}"
+        broker, self._connected_at = f"the broker at {self._address}", time.monotonic()
         if not link.limits.qos:
             self._report.note(
                 f"warning: {broker} takes only QoS 0, so events are lost if the connection breaks",

@@ -146,7 +146,7 @@ class Courier(Sink):
         def is_over() -> bool:
             nonlocal last_up, stopped
             now = time.monotonic()
-            last_up = now if self.is_connected else last_up
+            last_up = now if self.is_connected else max(last_up, self.sink._connected_at)
             if hurried or self._overview.stopping:
                 stopped = min(stopped, now)
                 if not self.is_connected and self._overview.state:

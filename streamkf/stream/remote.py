@@ -30,6 +30,7 @@ class Rejected(OutputError):
 class RemoteSink(Sink):
     """`write` raises one of the errors above, or has delivered the events when it returns."""
 
+    _connected_at = 0.0  # the monotonic time of its last connection, which may have been brief
     _most_at_once = 2000
     _gather_seconds = 0.0  # between writes that are not full, since each has a cost of its own
     _repeats_are_harmless = True  # or it is spared the alerts that a crash makes a run repeat

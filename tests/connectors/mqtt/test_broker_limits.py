@@ -9,6 +9,7 @@ import time
 import pytest
 import trustme
 
+import streamkf as sk
 from streamkf.connectors.mqtt.topics import overlap
 from support.command import refusal, started, streamkf, wait_until
 from support.relay import relayed
@@ -31,6 +32,15 @@ def test_an_event_that_is_too_large_blocks_no_other(mosquitto, protocol):
     assert "will not take" in done.stderr and "2 dropped" in done.stderr
     wait_until(lambda: watcher.on("streamkf/estimate/c/v"))
     assert [topic.split("/")[2] for topic in dict(watcher.messages)] == ["a", "b", "c"]
+
+
+async def test_brief_connections_are_no_outage_at_the_end_of_a_run(mosquitto, monkeypatch):
+    monkeypatch.setattr("streamkf.stream.courier._LAST_CHANCE_SECONDS", 1.5)
+    monkeypatch.setattr("streamkf.connectors.mqtt.connection._BACK_OFF_SECONDS", (0.4, 0.4))
+    watcher = mosquitto.start("max_packet_size 300").client("streamkf/estimate/#")
+    readings = [sk.Reading(key, 1.0) for key in ("x" * 200, "y" * 200, "c")]
+    await sk.Pipeline(readings, sk.AutoFilter, [f"{mosquitto.url}?protocol=3.1.1"]).run()
+    wait_until(lambda: watcher.on("streamkf/estimate/c"))
 
 
 def test_every_event_up_to_the_largest_packet_is_sent(mosquitto):
