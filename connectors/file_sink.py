@@ -68,6 +68,9 @@ CSV_COLUMNS = [
     "since",
     "since_index",
     "unit",
+    "sensor",
+    "observed_position",
+    "observed_location",
 ]
 _FIRST_COLUMNS = CSV_COLUMNS[: CSV_COLUMNS.index("location") + 1]  # those of 0.1.0
 

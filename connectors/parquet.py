@@ -28,11 +28,11 @@ _BLOCK_BYTES, _GROUP_ROWS = 16 << 20, 1 << 17
 _VECTOR = re.compile(rb'[,{]"(observed|mean|std|expected|expected_std|rate)":\[')
 _MERGED = b"streamkf.draft"  # in the file's metadata: the name of the last draft that went into it
 _TYPES = {
-    "string": "type key kind severity message unit",
+    "string": "type key kind severity message unit sensor",
     "int64": "index detected_index since_index",
     "bool_": "outlier recurring",
 }
-_LISTS = ("regimes", "position_cov", "location", "usual")
+_LISTS = ("regimes", "position_cov", "location", "usual", "observed_position", "observed_location")
 
 
 class _Position(msgspec.Struct):

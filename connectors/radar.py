@@ -1,4 +1,4 @@
-"""A simulated radar, with manoeuvring targets, missed detections and clutter: `radar:`."""
+"""Simulated radars, with manoeuvring targets, missed detections and clutter: `radar:`."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from streamkf.stream import Journal, Reading, ReadOptions, Source
 
 _Positive = Annotated[float, msgspec.Meta(gt=0, le=1e6)]
 _NonNegative = Annotated[float, msgspec.Meta(ge=0, le=1e4)]
-_REACH = 40_000.0
+_REACH, _BASELINE, _PATCH_WIDTH = 40_000.0, 25_000.0, 4_000.0
 
 
 class RadarOptions(msgspec.Struct, frozen=True):
@@ -31,6 +31,21 @@ class RadarOptions(msgspec.Struct, frozen=True):
     speed: _NonNegative = 1.0  # times real time; 0 is full speed
     scans: Annotated[int, msgspec.Meta(ge=1)] | None = None
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0
+    rotating: bool = False  # so that each plot has its own time
+    sites: Annotated[int, msgspec.Meta(ge=1, le=8)] = 1
+    altitude: Annotated[float, msgspec.Meta(ge=0, le=1e5)] = 0.0  # the highest; 0 is no elevation
+    elevation_std: _Positive | None = None
+    patches: Annotated[int, msgspec.Meta(ge=0, le=100)] = 0
+    patch_clutter: _NonNegative = 20.0  # false plots a scan in each
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        places = ("sensor", "sensor_east", "sensor_north") * (self.sites > 1)
+        return "range", "bearing", *["elevation"] * bool(self.altitude), *places
+
+    def site(self, number: int) -> complex:
+        """East and north. The first is in the middle."""
+        return cmath.rect(_BASELINE, math.tau * (number - 1) / (self.sites - 1)) if number else 0j
 
 
 class Sky(msgspec.Struct):
@@ -40,20 +55,64 @@ class Sky(msgspec.Struct):
     targets: list[list[float]] = []
 
     def sweep(self, radar: RadarOptions) -> Array:
-        """Move on by one scan and return its plots. Each scan has its own seed, so a run can
-        resume.
+        """Move on by one scan, and return its plots in order of time and bearing.
+
+        A row is seconds into the scan, the site, range, bearing and elevation. Each scan has its
+        own seed, so a run can resume.
         """
         rng = np.random.default_rng([radar.seed, self.scan])
         self.scan += 1
         self.targets = [_flown(target, radar.period, rng) for target in self.targets]
         self.targets += [_launched(rng) for _ in range(radar.targets - len(self.targets))]
-        east, north = np.array(self.targets).reshape(-1, 6)[:, :2].T
-        plots = np.column_stack([np.hypot(east, north), np.degrees(np.arctan2(east, north))])
+        plots = np.vstack([self._plots(radar, site, rng) for site in range(radar.sites)])
+        in_order: Array = plots[np.lexsort((plots[:, 3], plots[:, 0]))]
+        return np.column_stack([in_order[:, 0].round(4), in_order[:, 1:].round(3)])
+
+    def places(self, radar: RadarOptions, seconds: Any) -> tuple[Array, Array]:
+        """East + north·i and up, so long into the last scan. Those of scans are all at its start."""
+        east, north, east_speed, north_speed, rate, _ = np.array(self.targets).reshape(-1, 6).T
+        ago = radar.period - seconds if radar.rotating or radar.sites > 1 else 0.0
+        turn = rate * ago / 2
+        path = ago * np.sinc(turn / np.pi) * np.exp(-1j * turn)
+        phases = np.arange(len(east)) + (self.scan * radar.period - ago) / 200
+        places = east + 1j * north - (east_speed + 1j * north_speed) * path
+        return places, radar.altitude * (0.7 + 0.3 * np.sin(phases))
+
+    def _plots(self, radar: RadarOptions, site: int, rng: np.random.Generator) -> Array:
+        def seconds_at(bearings: Array) -> Array:
+            turns = site / radar.sites + radar.rotating * bearings / 360
+            return radar.period * (turns % 1)
+
+        seconds = seconds_at(np.zeros(len(self.targets)))
+        for _ in range(3):  # the beam meets a target where it has got to by then
+            seconds = seconds_at(_polar(self.places(radar, seconds)[0] - radar.site(site))[:, 1])
+        places, up = self.places(radar, seconds)
+        plots = _polar(places - radar.site(site))
+        elevations = np.degrees(np.arctan2(up, plots[:, 0]))
+        plots[:, 0] = np.hypot(plots[:, 0], up)
         plots += rng.standard_normal(plots.shape) * [radar.range_std, radar.bearing_std]
         false = rng.random((rng.poisson(radar.clutter), 2)) * [_REACH, 360]
-        plots = np.vstack([plots[rng.random(len(plots)) < radar.detection], false]) % [np.inf, 360]
-        in_order_of_sweep: Array = np.round(plots[plots[:, 1].argsort()], 3)
-        return in_order_of_sweep
+        is_seen = rng.random(len(plots)) < radar.detection
+        false = np.vstack([false, _polar(_patch_clutter(radar, rng) - radar.site(site))])
+        elevations += rng.normal(0, radar.elevation_std or radar.bearing_std, len(plots))
+        plots = np.vstack([plots[is_seen], false]) % [np.inf, 360]
+        seconds = np.append(seconds[is_seen], seconds_at(false[:, 1]))
+        elevations = np.append(elevations[is_seen], rng.random(len(false)))
+        return np.column_stack([seconds, np.full(len(plots), site), plots, elevations])
+
+
+def _polar(places: Array) -> Array:
+    east, north = places.real, places.imag
+    return np.column_stack([np.hypot(east, north), np.degrees(np.arctan2(east, north))])
+
+
+def _patch_clutter(radar: RadarOptions, rng: np.random.Generator) -> Array:
+    """The patches stay where they are, as rain or a wind farm would."""
+    distance, turn = np.random.default_rng([radar.seed, 0, 1]).random((radar.patches, 2)).T
+    centres = (0.25 + 0.35 * distance) * _REACH * np.exp(1j * math.tau * turn)
+    centres = centres.repeat(rng.poisson(radar.patch_clutter, radar.patches))
+    places: Array = centres + (rng.random((len(centres), 2)) - 0.5) @ [1, 1j] * _PATCH_WIDTH
+    return places
 
 
 def _launched(rng: np.random.Generator) -> list[float]:
@@ -79,12 +138,11 @@ def _flown(target: list[float], seconds: float, rng: np.random.Generator) -> lis
 
 
 class RadarSource(Source):
-    whole_scans = True
-
     def __init__(self, url: str, options: ReadOptions) -> None:
         super().__init__(options)
         self.radar = simulator_options(url, RadarOptions)
         self.live = self.radar.speed > 0
+        self.whole_scans = not self.radar.rotating and self.radar.sites == 1
         self._sky = Sky()
 
     def position(self) -> Sky:
@@ -109,4 +167,12 @@ class RadarSource(Source):
                 self.report.fields += len(plots)
                 now = start + scan * radar.period
                 # A scan with no plot is a missing reading, so that tracks still see it pass.
-                yield [Reading("range,bearing", plot, now) for plot in plots or [None]]
+                missing = [Reading("range,bearing", None, now)] * self.whole_scans
+                yield [self._reading(now, *plot) for plot in plots] or missing
+
+    def _reading(self, now: float, seconds: float, site: float, *plot: float) -> Reading:
+        radar, fields = self.radar, self.radar.fields
+        place = radar.site(int(site))
+        values = [*plot[: 2 + bool(radar.altitude)], site + 1, round(place.real), round(place.imag)]
+        named = fields if len(fields) > 2 else None
+        return Reading(",".join(fields), values[: len(fields)], now + seconds, named)

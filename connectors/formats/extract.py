@@ -114,6 +114,8 @@ class Extractor:
         if fields is None and numeric:
             self._check_new({f"{row.prefix}/": True})
             fields = self.memory.joint_fields[row.prefix] = tuple(self._options.fields) or numeric
+        if fields and self._report._is_label and not values.keys() <= set(fields):
+            fields = self.memory.joint_fields[row.prefix] = tuple(dict.fromkeys(fields) | values)
         names = fields or ()
         left_out = len(row.values) - len(values.keys() & names)
         self._report.fields += left_out

@@ -140,6 +140,9 @@ class Interpreter:
         else:
             matches = find(options.fields, record.values)
             fields = list(matches.values())
+            fields += [
+                name for name in record.values if self._is_label(name) and name not in fields
+            ]
             if options.joint:  # whose vector has the names that were asked for
                 called = {written: wanted for wanted, written in matches.items()}
         if record.kind == "table":
@@ -227,6 +230,8 @@ class Interpreter:
             return None if value is None or not abs(value) <= 1.7e308 else float(value)
         if value.strip().casefold() in self._missing_texts:
             return None
+        if self._is_label(name) and not (self.is_missing(value.strip()) or value.isdecimal()):
+            return self._report._number_of(names.clean(value))
         if not (numeral := scan(value)):
             return self._switch(value)
         if value.startswith('="') and not self.options.fields:
@@ -236,7 +241,7 @@ class Interpreter:
             elif name not in self.conventions.quoted_numbers:
                 return None
         if (
-            not self.options.fields
+            not (self.options.fields or self._is_label(name))
             and names.is_code(name)
             and (record.kind == "json" or numeral.unit)
         ):
@@ -245,6 +250,9 @@ class Interpreter:
             return numeral.value(".")  # no program writes thousands marks into a message
         self.conventions.numbers.learn(numeral)
         return numeral
+
+    def _is_label(self, field: str) -> bool:
+        return bool(self._report._is_label and self.options.joint and self._report._is_label(field))
 
     def _switch(self, value: object) -> float | None:
         position = switch_position(value)

@@ -47,7 +47,7 @@ class RecordReader:
     @property
     def is_watching(self) -> bool:
         """Whether records are still being watched for signs of several devices."""
-        return not self.options.keys and self._hint.is_watching
+        return not (self.options.keys or self.report._is_label) and self._hint.is_watching
 
     @property
     def is_settled(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from streamkf.filters.durations import Length
 
 DASHBOARD_PORT = 8765
+_RADAR = "With --model radar"
 
 
 def _length(text: str, flag: str, or_zero: bool = False) -> Length:
@@ -27,12 +28,57 @@ def length_of(text: str | None, flag: str) -> Length | None:
     return None if text is None else _length(text, flag)
 
 
-def _deviation(meaning: str) -> object:
-    return Option(metavar="X", min=1e-9, help=f"With --model radar: {meaning}.", show_default=False)
+def _of_radar(meaning: str, *names: str, **more: Any) -> object:
+    return Option(*names, help=meaning, show_default=False, rich_help_panel=_RADAR, **more)
+
+
+def _positive(meaning: str) -> object:
+    return _of_radar(f"{meaning[0].upper()}{meaning[1:]}.", metavar="X", min=1e-9)
+
+
+def _place(meaning: str) -> object:
+    return _of_radar(f"The sensor's {meaning}.", metavar="X")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackingFlags:
+    range_std: Annotated[float | None, _positive("metres of error in range (default: 50)")] = None
+    bearing_std: Annotated[
+        float | None, _positive("degrees of error in bearing (default: 0.3)")
+    ] = None
+    elevation_std: Annotated[
+        float | None, _positive("degrees of error in elevation (default: --bearing-std)")
+    ] = None
+    range_rate_std: Annotated[
+        float | None, _positive("error in range rate, in m/s (default: --range-std / 10)")
+    ] = None
+    position_std: Annotated[
+        float | None, _positive("metres of error in x and y, or in a fix (default: 3)")
+    ] = None
+    altitude_std: Annotated[
+        float | None, _positive("metres of error in z or altitude (default: --position-std)")
+    ] = None
+    scan_seconds: Annotated[
+        float | None, _positive("the period of a rotation (default: learned)")
+    ] = None
+    max_speed: Annotated[
+        float | None, _positive("the most m/s at which a track may start (default: 400)")
+    ] = None
+    sensor_east: Annotated[float | None, _place("metres east")] = None
+    sensor_north: Annotated[float | None, _place("metres north")] = None
+    sensor_up: Annotated[float | None, _place("metres up")] = None
+    sensor_lat: Annotated[float | None, _place("latitude")] = None
+    sensor_lon: Annotated[float | None, _place("longitude")] = None
+    sensor_alt: Annotated[float | None, _place("metres of altitude")] = None
+    sensor_heading: Annotated[float | None, _place("degrees from north to its bearing 0")] = None
+    many_targets: Annotated[
+        bool | None,
+        _of_radar("In each key (default: the plots show it).", "--many-targets/--one-target"),
+    ] = None
 
 
 @dataclass(frozen=True)
-class FilterFlags:
+class FilterFlags(TrackingFlags):
     model: Annotated[
         str | None,
         Option(
@@ -105,21 +151,6 @@ class FilterFlags:
     angles: Annotated[
         list[str] | None,
         Option("--angle", metavar="FIELD", help="A field of degrees that wrap. May be repeated."),
-    ] = None
-    range_std: Annotated[float | None, _deviation("metres of error in range (default: 50)")] = None
-    bearing_std: Annotated[
-        float | None, _deviation("degrees of error in bearing (default: 0.3)")
-    ] = None
-    position_std: Annotated[
-        float, _deviation("metres of error in a latitude and longitude (default: 3)")
-    ] = 3.0
-    many_targets: Annotated[
-        bool | None,
-        Option(
-            "--many-targets/--one-target",
-            help="With --model radar (default: many, if plots share their times).",
-            show_default=False,
-        ),
     ] = None
 
     def given_lengths(self) -> dict[str, Length]:

@@ -97,12 +97,17 @@ _MONITOR = _keys(
     warn_ahead=_LENGTH,
     silent_after=_LENGTH,
 )
-FILTERING = _MONITOR | _keys(
+_POSITIVE = """range_std bearing_std elevation_std range_rate_std position_std altitude_std
+    scan_seconds"""
+SENSOR = _keys(
+    **dict.fromkeys(_POSITIVE.split(), _number(1e-9)),
+    **{f"sensor_{name}": _number() for name in "east north up lat lon alt heading".split()},
+)
+FILTERING = _MONITOR | SENSOR
+FILTERING |= _keys(
     lag=_whole(0),
     angle=(_TEXTS, "angles"),
-    range_std=_number(1e-9),
-    bearing_std=_number(1e-9),
-    position_std=_number(1e-9),
+    max_speed=_number(1e-9),
     many_targets=_SWITCH,
     one_target=(_OPPOSITE, "many_targets"),
 )
@@ -124,7 +129,7 @@ TOP |= _keys(
     series_metrics=_SWITCH,
 )
 TABLES = {
-    "source": _keys(url=TEXT, name=TEXT) | READING,
+    "source": _keys(url=TEXT, name=TEXT) | READING | SENSOR,
     "series": _MONITOR
     | _keys(
         match=_TEXTS,

@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 
 import streamkf as sk
 from streamkf.config.filtering import FilterFlags, length_of
+from streamkf.config.tracking import refuse_sensor_flags, tracked
 from streamkf.connectors.formats.zones import given_zone
 from streamkf.filters.pool import MakeFilter
-from streamkf.stream.targets import is_geographic
 
 _ALERT_FLAGS = ("kind", "sensitivity", "above", "below", "lasting", "warn_ahead", "silent_after")
 _ARGUMENT = re.compile(rf"\b({'|'.join(_ALERT_FLAGS)})\b")
@@ -37,11 +37,22 @@ def prepare(
     source: sk.Source, flags: FilterFlags, timezone: str | None = None
 ) -> tuple[sk.Source, MakeFilter]:
     """The source to filter, which tracking changes, and the factory of its filters."""
+    make_filter = filter_factory(flags, timezone or source.options.timezone)
+    if make_filter:
+        return source, make_filter
+    [source], make_filter = tracked([(source, flags)])
+    return source, make_filter
+
+
+def filter_factory(flags: FilterFlags, timezone: str | None) -> MakeFilter | None:
+    """None for tracking, whose filters depend on the sources."""
     name = flags.model or "auto"
+    if name != "radar":
+        refuse_sensor_flags(flags)
     if flags.lag and (name in _NAMED or name == "radar"):
         raise sk.InputError("--lag needs a model file: make one with streamkf fit")
     if name == "auto":
-        return source, _automatic(flags, timezone or source.options.timezone)
+        return _automatic(flags, timezone)
     if flags.false_alarm_every or flags.min_jump or flags.periods:
         raise sk.InputError(
             "--false-alarm-every, --min-jump and --period apply only to --model auto"
@@ -49,9 +60,7 @@ def prepare(
     for flag in _ALERT_FLAGS:
         if getattr(flags, flag) != getattr(FilterFlags, flag):
             raise sk.InputError(f"--{flag.replace('_', '-')} applies only to --model auto")
-    if name == "radar":
-        return _tracking(source, flags)
-    return source, _plain_model(name, flags.lag)
+    return None if name == "radar" else _plain_model(name, flags.lag)
 
 
 def series_model(name: str, timezone: str | None) -> Callable[[], sk.Filter]:
@@ -119,25 +128,3 @@ def filter_for(model: Any, lag: int = 0) -> sk.Filter:
         if isinstance(model, sk.SwitchingModel)
         else sk.KalmanFilter(model)
     )
-
-
-def _tracking(source: sk.Source, flags: FilterFlags) -> tuple[sk.Source, MakeFilter]:
-    simulated = getattr(source, "radar", None)
-    range_std = flags.range_std or getattr(simulated, "range_std", 50.0)
-    bearing_std = flags.bearing_std or getattr(simulated, "bearing_std", 0.3)
-
-    def make_filter(key: str) -> sk.Filter:
-        if is_geographic(key):
-            return sk.PositionTracker(flags.position_std, geographic=True)
-        if not (simulated or (flags.range_std and flags.bearing_std)):
-            source.report.note(
-                f"note: taking the radar's errors as {range_std:g} m and {bearing_std:g} degrees: "
-                "give the real ones with --range-std and --bearing-std",
-                once="radar noise",
-            )
-        return sk.RadarTracker(range_std, bearing_std)
-
-    many = True if simulated and flags.many_targets is None else flags.many_targets
-    return sk.track_targets(
-        source, sk.MultiTargetTracker(range_std, bearing_std), many
-    ), make_filter

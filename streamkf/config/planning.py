@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, urlencode
@@ -11,8 +12,9 @@ from zoneinfo import ZoneInfo
 from streamkf.config import keys
 from streamkf.config.file import ConfigFile, Table
 from streamkf.config.filtering import DASHBOARD_PORT, FilterFlags
-from streamkf.config.models import prepare, series_model
+from streamkf.config.models import filter_factory, series_model
 from streamkf.config.opening import is_file, open_feed
+from streamkf.config.tracking import tracked
 from streamkf.connectors.file_source import local_path
 from streamkf.connectors.formats.zones import given_zone
 from streamkf.filters.pool import MakeFilter
@@ -70,17 +72,16 @@ class Planner:
         sources = [self._source(table, settings) for table in source_tables]
         with top.blamed():
             zone = settings.get("timezone") or sources[0].options.timezone
-            prepared = [prepare(source, self.flags, zone) for source in sources]
+            sources, make_filter = self._prepared(sources, source_tables, zone)
             max_memory, max_backlog = _size(settings, "max_memory"), _size(settings, "max_backlog")
             events = event_types(settings["events"]) if "events" in settings else None
             servers = self._servers(settings)
         sinks = [self._sink(table, events) for table in self._sink_tables(top, tables["sink"])]
         self.names_sinks, self.events = bool(sinks), events
-        make_filter: MakeFilter = prepared[0][1]
         rules = [self._rule(table, zone, tables["series"]) for table in tables["series"]]
         rules = [*_ignoring(top.settings, self._given), *rules, *_ignoring(self._given, {})]
         return Plan(
-            [source for source, _ in prepared],
+            sources,
             make_filter,
             sinks + servers,
             Rules(rules, self.flags.angles or (), settings.get("mute_recurring", False)),
@@ -91,6 +92,17 @@ class Planner:
             max_backlog,
             self.hide,
         )
+
+    def _prepared(
+        self, sources: list[Source], tables: list[Table], zone: str | None
+    ) -> tuple[list[Source], MakeFilter]:
+        own = [{k: x for k, x in table.settings.items() if k in keys.SENSOR} for table in tables]
+        if make_filter := filter_factory(self.flags, zone):
+            if names := [name for settings in own for name in settings]:
+                raise InputError(f'{names[0]} applies only to model = "radar"')
+            return sources, make_filter
+        flags = [replace(self.flags, **settings) for settings in own]
+        return tracked(list(zip(sources, flags, strict=True)))
 
     def _beside(self, path: str) -> str:
         """A path in the file is from the file's folder, wherever a service is started."""

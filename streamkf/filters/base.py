@@ -80,6 +80,10 @@ class Filter(FilterKernel):
         own = self._description()
         return all(description[part] == own[part] for part in own)
 
+    def _stands_for(self, other: Filter) -> bool:
+        """Whether a pipeline may have put it in the place of one like `other`."""
+        return False
+
     def _state_of(self, other: Any) -> None:
         """Take the state of a filter that it can continue."""
         self._load(other._dump())

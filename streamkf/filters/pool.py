@@ -114,7 +114,7 @@ class FilterPool:
     def continued(self, key: Hashable, old: Filter) -> Filter | None:
         """`old` with the settings that the key has now, or None if it has another model now."""
         new, description = self.new_filter(key), old._description()
-        if description == new._description():
+        if description == new._description() or old._stands_for(new):
             return old
         if not new._can_continue(description):
             return None

@@ -5,36 +5,84 @@ from __future__ import annotations
 import math
 from typing import Any, ClassVar
 
+import numpy as np
+
 from streamkf._kernels.base import Estimate
-from streamkf._kernels.tracker import TrackerKernel
-from streamkf.filters import manoeuvres
+from streamkf._kernels.tracking.tracker import TrackerKernel
+from streamkf.filters import stored
 from streamkf.filters.base import Filter
+from streamkf.filters.tracking import manoeuvres
+from streamkf.filters.tracking.earth import plane_at
+from streamkf.filters.tracking.plots import CARTESIAN, GEOGRAPHIC, NAN, POLAR, Plot
 from streamkf.models import checks
 
-_POLAR, _CARTESIAN, _GEOGRAPHIC = range(3)
 _EARTH_RADIUS = 6_371_008.8
+_SINCE_VERSION_2 = ("pace", "late", "lag", "odd_rates", "may_go_back", "before_leap")
+
+
+def _from_version_1(subject: Filter, fields: stored.Fields) -> tuple[int, stored.Fields]:
+    layout = subject._layout()
+    added = {name: np.zeros((), stored.dtype_of(layout[name])) for name in _SINCE_VERSION_2}
+    return 2, fields | added | {"pace": fields["interval"]}
+
+
+def _checked(**deviations: float | None) -> dict[str, Any]:
+    return {name: checks.positive(x, name) for name, x in deviations.items() if x is not None}
 
 
 class Tracker(Filter, TrackerKernel):
     __slots__ = ("_given",)
     _given: dict[str, Any]
+    _state_version = 2
+    _migrations: ClassVar[dict[int, stored.Migration]] = {1: _from_version_1}
 
     regime_names: ClassVar[tuple[str, ...]] = manoeuvres.REGIMES
     """What the numbers in `regimes`, and a jump's `before` and `after`, stand for."""
 
-    def _start(self, sensor: int, first_std: float, second_std: float) -> None:
-        bank = manoeuvres.MODES, manoeuvres.LOG_SUCCESSORS
-        self._configure_tracker(manoeuvres.new_tables(), sensor, first_std, second_std, *bank)
-
-    def _describe(self, estimate: Estimate) -> tuple[list[float], list[float] | None]:
-        """The `position_cov` and `location` of an event."""
-        (east, mixed, *_), (_, north, *_) = estimate.cov[:2].tolist()
-        if isinstance(self, PositionTracker) and self._given["geographic"]:
-            return [east, mixed, north], list(self.location(*estimate.mean[:2].tolist()))
-        return [east, mixed, north], None
+    def _start(self, coordinates: int, *deviations: float) -> None:
+        dimensions = 2 if math.isnan(deviations[2]) else 3
+        plain = Plot(NAN, coordinates, dimensions, (NAN,) * 3, deviations)
+        manoeuvres.BANKS[dimensions].configure(self, plain)
 
     def _arguments(self) -> dict[str, Any]:
         return self._given
+
+    def _read_unnamed(self, version: int, data: bytes) -> stored.Fields:
+        layout = {k: part for k, part in self._layout().items() if k not in _SINCE_VERSION_2}
+        return stored.decode(layout, data, "<")
+
+    def _stands_for(self, other: Filter) -> bool:
+        """A tracker that `_fit_for` made goes on in the place of the one that it replaced."""
+        return isinstance(other, Tracker) and other._shape == (2, False) != self._shape
+
+    def _fit_for(self, plot: Plot) -> Tracker:
+        """Itself, or one that goes on from it with room for the plot's height and rate."""
+        dimensions, has_rate = max(self._shape[0], plot.dimensions), self._shape[1] or plot.has_rate
+        if (dimensions, has_rate) == self._shape:
+            return self
+        first, second, third, rate = (std if std > 0 else 1.0 for std in plot.std)
+        height = third if dimensions == 3 else None
+        fitted: Tracker = (
+            RadarTracker(first, second, height, rate if has_rate else None)
+            if has_rate or plot.coordinates == POLAR
+            else PositionTracker(first, plot.coordinates == GEOGRAPHIC, height)
+        )
+        fitted._carry_on(self)
+        return fitted
+
+    def _describe(
+        self, estimate: Estimate, plot: Plot | None = None
+    ) -> tuple[list[float], list[float] | None]:
+        """The `position_cov` and `location` of an event."""
+        (east, mixed, *_), (_, north, *_) = estimate.cov[:2].tolist()
+        return [east, mixed, north], self._location(*estimate.mean[:2].tolist(), plot)
+
+    def _location(self, east: float, north: float, plot: Plot | None) -> list[float] | None:
+        if plot.coordinates == GEOGRAPHIC if plot else self._given.get("geographic"):
+            return list(_on_sphere(self._origin(), east, north))
+        if plot and not math.isnan(plot.origin[0]):
+            return list(plane_at(*plot.origin).location(east, north))
+        return None
 
 
 class RadarTracker(Tracker, stored_as="radar"):
@@ -42,6 +90,9 @@ class RadarTracker(Tracker, stored_as="radar"):
 
     `mean` is east, north and their velocities. It switches among straight flight, turns and changes
     of speed, and reports a `Jump` where a manoeuvre starts or ends.
+
+    With `elevation_std`, a plot has the degrees of elevation next, and `mean` is east, north, up
+    and their velocities. With `range_rate_std`, it ends in the metres a second of moving away.
 
     >>> tracker = RadarTracker(range_std=5, bearing_std=0.01)
     >>> for t in range(10):
@@ -52,34 +103,48 @@ class RadarTracker(Tracker, stored_as="radar"):
 
     __slots__ = ()
 
-    def __init__(self, range_std: float, bearing_std: float) -> None:
-        self._given = {
-            "range_std": checks.positive(range_std, "range_std"),
-            "bearing_std": checks.positive(bearing_std, "bearing_std"),
-        }
-        self._start(_POLAR, *self._given.values())
+    def __init__(
+        self,
+        range_std: float,
+        bearing_std: float,
+        elevation_std: float | None = None,
+        range_rate_std: float | None = None,
+    ) -> None:
+        both = checks.positive(range_std, "range_std"), checks.positive(bearing_std, "bearing_std")
+        more = _checked(elevation_std=elevation_std, range_rate_std=range_rate_std)
+        self._given = {"range_std": both[0], "bearing_std": both[1], **more}
+        self._start(POLAR, *both, more.get("elevation_std", NAN), more.get("range_rate_std", NAN))
 
 
 class PositionTracker(Tracker, stored_as="position"):
     """`RadarTracker` for fixes of (east, north) in metres, each good to `position_std`.
 
     If `geographic`, a fix is (latitude, longitude) in degrees, and `mean` is in metres from the
-    first fix; `location` turns it back into degrees.
+    first fix; `location` turns it back into degrees. With `altitude_std`, a fix ends in metres up.
     """
 
     __slots__ = ()
 
-    def __init__(self, position_std: float, geographic: bool = False) -> None:
+    def __init__(
+        self, position_std: float, geographic: bool = False, altitude_std: float | None = None
+    ) -> None:
         deviation = checks.positive(position_std, "position_std")
-        self._given = {"position_std": deviation, "geographic": bool(geographic)}
-        self._start(_GEOGRAPHIC if geographic else _CARTESIAN, deviation, deviation)
+        more = _checked(altitude_std=altitude_std)
+        self._given = {"position_std": deviation, "geographic": bool(geographic), **more}
+        coordinates = GEOGRAPHIC if geographic else CARTESIAN
+        self._start(coordinates, deviation, deviation, more.get("altitude_std", NAN), NAN)
 
     def location(self, east: float, north: float) -> tuple[float, float]:
         """The latitude and longitude of a point of the track. NaN unless it is geographic."""
-        base, meridian = map(math.radians, self._origin())
-        arc, bearing = math.hypot(east, north) / _EARTH_RADIUS, math.atan2(east, north)
-        up = math.sin(base) * math.cos(arc) + math.cos(base) * math.sin(arc) * math.cos(bearing)
-        ahead = math.cos(base) * math.cos(arc) - math.sin(base) * math.sin(arc) * math.cos(bearing)
-        aside = math.sin(arc) * math.sin(bearing)
-        longitude = math.degrees(meridian + math.atan2(aside, ahead))
-        return math.degrees(math.atan2(up, math.hypot(ahead, aside))), (longitude + 180) % 360 - 180
+        return _on_sphere(self._origin(), east, north)
+
+
+def _on_sphere(origin: tuple[float, float], east: float, north: float) -> tuple[float, float]:
+    """The inverse of `project` in the kernel."""
+    base, meridian = map(math.radians, origin)
+    arc, bearing = math.hypot(east, north) / _EARTH_RADIUS, math.atan2(east, north)
+    up = math.sin(base) * math.cos(arc) + math.cos(base) * math.sin(arc) * math.cos(bearing)
+    ahead = math.cos(base) * math.cos(arc) - math.sin(base) * math.sin(arc) * math.cos(bearing)
+    aside = math.sin(arc) * math.sin(bearing)
+    longitude = math.degrees(meridian + math.atan2(aside, ahead))
+    return math.degrees(math.atan2(up, math.hypot(ahead, aside))), (longitude + 180) % 360 - 180

@@ -22,6 +22,7 @@ from streamkf.stream.rules import SeriesRule
 from streamkf.stream.sinks import Sink
 from streamkf.stream.sources import Source
 from streamkf.stream.targets import track_targets
+from streamkf.stream.tracking.settings import TrackingSensor
 
 __all__ = [
     "AlertEvent",
@@ -46,6 +47,7 @@ __all__ = [
     "StaleEvent",
     "StateError",
     "StreamError",
+    "TrackingSensor",
     "open_sink",
     "open_source",
     "track_targets",

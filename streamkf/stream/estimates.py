@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from streamkf._kernels.inputs import as_reading
-from streamkf.filters import Jump
+from streamkf.filters import Estimate, Jump
+from streamkf.filters.trackers import Tracker
+from streamkf.filters.tracking.earth import plane_at
+from streamkf.filters.tracking.plots import GEOGRAPHIC, Plot, is_packed
 from streamkf.stream.angles import Angles
-from streamkf.stream.events import JumpEvent
+from streamkf.stream.events import EstimateEvent, JumpEvent
 
 LARGEST_VALUE = 1e100  # the filters square their errors, so they take more for missing
 
 
 def plain_value(value: Any) -> Any:
-    """A float, None, or a list of those. What is not finite, or is too large, is missing."""
-    if value is None:
-        return None
+    """A float, None, a list of those, or a plot. What is not finite, or is too large, is missing."""
+    if value is None or is_packed(value):
+        return value
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
         return [plain_value(item) for item in value]
     if not isinstance(value, float):
@@ -45,6 +48,26 @@ def has_gap(value: Any) -> bool:
 
 def field_names(fields: tuple[str, ...] | None, components: tuple[int, ...]) -> list[str] | None:
     return [fields[n] if fields else str(n) for n in components] or None
+
+
+def placed(plot: Plot) -> tuple[str | None, list[float] | None, list[float] | None]:
+    """An event's `sensor`, `observed_position` and `observed_location`."""
+    if not plot.is_seen or plot.coordinates == GEOGRAPHIC:
+        return plot.sensor or None, None, None
+    position = plot.position()
+    location = plot.origin[0] == plot.origin[0] and plane_at(*plot.origin).location(*position[:2])
+    return plot.sensor or None, position, list(location) if location else None
+
+
+def track_event(key: str, tracker: Tracker, plot: Plot, estimate: Estimate) -> EstimateEvent:
+    """Of the plot that `tracker` has just taken."""
+    assert estimate.regimes is not None
+    return EstimateEvent(
+        key, tracker.count - 1, plain_value(plot.time), [x if x == x else None for x in plot.observed],
+        np.asarray(estimate.mean).tolist(), np.asarray(estimate.std).tolist(), estimate.outlier,
+        estimate.regimes.tolist(), *tracker._describe(estimate, plot), None, None, None,
+        *placed(plot),
+    )  # fmt: skip
 
 
 def jump_event(

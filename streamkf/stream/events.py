@@ -20,9 +20,9 @@ class _Event(msgspec.Struct, frozen=True, gc=False, omit_defaults=True, tag_fiel
 class EstimateEvent(_Event, frozen=True, tag="estimate"):
     """The estimate after one reading. The three values are floats, or lists for a vector.
 
-    A tracker adds `position_cov` (east-east, east-north, north-north), and for latitude and
-    longitude fixes the estimated `location`. An `AutoFilter` adds what it had `expected`, and a
-    `Monitor` a counter's `rate`.
+    A tracker adds `position_cov` (east-east, east-north, north-north), and the estimated `location`
+    where it is on earth. Where `observed` alone does not place a plot, the last three fields do. An
+    `AutoFilter` adds what it had `expected`, and a `Monitor` a counter's `rate`.
     """
 
     type: ClassVar[str] = "estimate"
@@ -36,6 +36,9 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
     expected: Any = None
     expected_std: Any = None
     rate: Any = None
+    sensor: str | None = None
+    observed_position: list[float] | None = None
+    observed_location: list[float] | None = None
 
 
 class JumpEvent(_Event, frozen=True, tag="jump"):
@@ -91,6 +94,9 @@ class PlotEvent(_Event, frozen=True, tag="plot"):
 
     type: ClassVar[str] = "plot"
     observed: list[float]
+    sensor: str | None = None
+    observed_position: list[float] | None = None
+    observed_location: list[float] | None = None
 
 
 class LostEvent(_Event, frozen=True, tag="lost"):

@@ -81,6 +81,7 @@ class Feed:
         for intake in () if self.has_ended else intakes:
             if intake not in self._readers:
                 first = history[: history.index(intake)] if intake in history else history
+                first = [] if intake.source._keeps_pace else first
                 reading = self._read if at_start else self._read_or_wait
                 self._readers[intake] = task = asyncio.create_task(reading(intake, first))
                 task.add_done_callback(partial(self._finish, intake))

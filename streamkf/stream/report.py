@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import re
 from collections.abc import Callable, Hashable
@@ -50,6 +51,11 @@ class Report:
     _is_ignored: Callable[[str], bool] = field(
         default_factory=lambda: lambda key: False, repr=False, init=False, compare=False
     )
+    # Set by a tracker, for which a reader gives every field, and a label's text as a number.
+    _is_label: Callable[[str], bool] | None = field(
+        default=None, repr=False, init=False, compare=False
+    )
+    _labels: dict[float, str] = field(default_factory=dict, repr=False, init=False, compare=False)
     _subjects: set[Hashable] = field(default_factory=set, repr=False, init=False)
 
     def note(self, message: str, once: Hashable = None) -> None:
@@ -59,6 +65,11 @@ class Report:
                 return
             self._subjects.add(once)
         self.on_note(printable(message))
+
+    def _number_of(self, label: str) -> float:
+        number = float(int.from_bytes(hashlib.blake2b(label.encode(), digest_size=6).digest()))
+        self._labels[number] = label
+        return number
 
     def summary(self) -> str:
         rare = ("skipped", "dropped", "stale", "empty", "ignored", "redelivered")

@@ -185,6 +185,6 @@ class Rules:
 
 
 def _without(missing: frozenset[float], value: Any) -> Any:
-    if hasattr(value, "__len__"):
+    if hasattr(value, "__len__") and not isinstance(value, bytes):
         return [_without(missing, item) for item in value]
     return None if value in missing else value

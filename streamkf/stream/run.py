@@ -269,6 +269,11 @@ class Run:
         )
         if not new._can_continue(old._description()):
             raise InputError("another model for every series needs a restart, with another state")
+        old_parts, new_parts = (
+            {source._fixed_part for source in one.sources} - {None} for one in (self._plan, plan)
+        )
+        if old_parts != new_parts:
+            raise InputError("a change to the sensors of a tracker needs a restart")
         refuse_twins(intakes)
         refuse_conflicts(plan.sources, plan.sinks, plan.state)
 

@@ -25,6 +25,7 @@ from streamkf.filters import (
 )
 from streamkf.filters.pool import MakeFilter
 from streamkf.filters.trackers import Tracker
+from streamkf.filters.tracking.plots import unpack
 from streamkf.stream.alerts import news_events
 from streamkf.stream.angles import Angles
 from streamkf.stream.errors import InputError
@@ -35,6 +36,7 @@ from streamkf.stream.estimates import (
     jump_event,
     plain_expectation,
     plain_value,
+    track_event,
 )
 from streamkf.stream.events import AlertEvent, ClearEvent, EstimateEvent, Event
 from streamkf.stream.ledger import Ledger
@@ -50,6 +52,7 @@ from streamkf.stream.watches import Watches
 _READINGS_BETWEEN_WEIGHINGS = 256
 _KEY = attrgetter("key")
 _ENTRY_BYTES = 1000  # of a series' places in dictionaries and sets, here and in the source
+_ODD_RATES = 5  # in a row
 _EVICT_DOWN_TO = 0.9  # of the budget
 _PLAIN_FILTERS = {Monitor: True, AutoFilter: False, AdaptiveFilter: False, KalmanFilter: False}
 
@@ -226,6 +229,11 @@ class SeriesTable:
                         vigils.end_outage(events)
                 elif vigils.series:
                     vigils.before(key, time, events)
+                if type(value) is bytes:
+                    if isinstance(pools[key].lend(key), Tracker):
+                        self._track(reading, series, events, vigils)
+                        continue
+                    value = plain_value(unpack(value).observed[:2])
                 angles, subject = series.angles, pools[key].lend(key, value)
                 index = subject.count
                 given, watched = value, isinstance(subject, Monitor)
@@ -267,6 +275,26 @@ class SeriesTable:
                 )
             )  # fmt: skip
             self._tell(reading, series, estimate, events, vigils)
+
+    def _track(self, reading: Reading, series: Series, events: list[Event], vigils: Vigils) -> None:
+        """For a packed plot, which has all that the tracker needs to know of its sensor."""
+        key, plot, report = reading.key, unpack(reading.value), self._report
+        pool = self.pools[key]
+        if (tracker := pool.lend(key)._fit_for(plot)) is not pool.lend(key):
+            pool.adopt(key, tracker)
+            tracker = pool.lend(key)
+        estimate = tracker._take(reading.value)
+        report.readings += 1
+        report.missing += not plot.is_seen
+        report.latest_time = report.latest_time if reading.time is None else reading.time
+        if tracker._odd_rates == _ODD_RATES:
+            report.note(
+                f"warning: the range rates of {key} disagree with its ranges, and are not used. "
+                "They must be positive when moving away: see --range-rate-std too",
+                once="odd rates",
+            )
+        events.append(track_event(key, tracker, plot, estimate))
+        self._tell(reading, series, estimate, events, vigils)
 
     def _tell(
         self,

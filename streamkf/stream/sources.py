@@ -39,6 +39,8 @@ class Source:
     _inner: Source | None = None  # the source that this one only transforms
     _overview: Overview | None = None  # of the run, for its sinks
     _is_history = False  # it is read up to its present end before the others begin
+    _keeps_pace = False  # with other history, beside which it is read
+    _fixed_part: object = None  # settings that a reload cannot change
     _is_remote = False  # its senders go on whether or not it is read
     _can_replay = False  # after a crash, it brings again what followed the last checkpoint
 
@@ -83,6 +85,10 @@ class Source:
     def _unit(self, key: str) -> str | None:
         """As the readings of a series were written."""
         return None
+
+    def _sites(self) -> list[tuple[str, list[float], list[float] | None]]:
+        """Of each sensor that has a place: its name, its east and north, and its location."""
+        return []
 
     def _avoid(self, paths: Sequence[Path]) -> None:
         """These are the run's own files, which a folder or a pattern must not take in."""

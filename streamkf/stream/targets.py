@@ -1,154 +1,208 @@
-"""Turns a source of radar plots into one of readings, keyed by the target that each belongs to."""
+"""Turns sources of plots into one of readings, keyed by the target that each belongs to."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import AsyncIterator, Container, Sequence
-from contextlib import aclosing
-from itertools import groupby
+import asyncio
+import math
+from collections import deque
+from collections.abc import AsyncGenerator, AsyncIterator, Container, Sequence
+from contextlib import aclosing, suppress
+from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import msgspec
 
 from streamkf.filters import MultiTargetTracker
-from streamkf.stream.errors import InputError
-from streamkf.stream.events import LostEvent, PlotEvent
+from streamkf.filters.tracking.earth import plane_at
+from streamkf.stream.errors import StateError
 from streamkf.stream.journal import Journal
 from streamkf.stream.readings import Reading
 from streamkf.stream.sources import Source, as_source
+from streamkf.stream.tracking.desk import Arrival, Desk, DeskState
+from streamkf.stream.tracking.reader import PlotReader
+from streamkf.stream.tracking.settings import SETTINGS, TrackingSensor
 
-_COORDINATES = [
-    ("lat|latitude", "lon|lng|long|longitude"),
-    ("range|rng|r|rho|distance|dist", "bearing|brg|azimuth|az|theta|angle"),
-]
-
-
-def _is_named(field: str, names: str) -> bool:
-    return bool(re.fullmatch(rf"(?:.*[/.])?(?:{names})(?:[ _(\[].*)?", field, re.I))
-
-
-def is_geographic(key: str) -> bool:
-    return _is_named(key.partition(",")[0], _COORDINATES[0][0]) and "," in key
-
-
-def _coordinates(fields: tuple[str, ...]) -> list[int]:
-    """Which two fields are latitude and longitude, or range and bearing."""
-    for pair in _COORDINATES:
-        found = [[n for n, field in enumerate(fields) if _is_named(field, names)] for names in pair]
-        if all(found):
-            return [places[0] for places in found]
-    if len(fields) != 2:
-        raise InputError(
-            "tracking needs a range and a bearing, or a latitude and a longitude: name them in "
-            f"that order with --field (the input has {', '.join(fields)})"
-        )
-    return [0, 1]
+_VERSION = 2
+_PAUSE_SECONDS = 0.5  # after which a live sensor's plots wait for no others
+_POLL_SECONDS = 0.002
+_MOST_AHEAD = 1000  # readings of one recording, that wait for the others to catch up
+_VOTERS = 3  # of a recording's next readings, the earliest places it: one time may be wrong
 
 
 class _Position(msgspec.Struct):
-    many: bool | None
-    scan: list[Reading] = []  # the plots of a scan that may not be complete
+    """The first of the sources that share a tracker stores it."""
+
+    many: bool | None = None  # only in version 1, as are `scans`
     scans: int = 0
-    targets: list[int] = []
+    scan: list[Reading] = []  # read, and not yet taken
     tracker: bytes = b""
     inner: Any = None
+    desk: DeskState | None = None
+    version: int = 1
 
 
 class _Targets(Source):
-    def __init__(self, plots: Source, tracker: MultiTargetTracker, many: bool | None) -> None:
-        self._plots, self._tracker, self._position = plots, tracker, _Position(many)
-        self.options, self.report, self.live, self.path = (
-            plots.options,
-            plots.report,
-            plots.live,
-            plots.path,
-        )
+    def __init__(
+        self, plots: Source, reader: PlotReader, desk: Desk, peers: list[_Targets]
+    ) -> None:
+        self._plots, self._reader, self._desk, self._peers = plots, reader, desk, peers
+        self.options, self.report = plots.options, plots.report
+        self.live, self.path = plots.live, plots.path
         self._claim, self._inner = plots._claim, plots
-        self._chosen: dict[tuple[str, ...], list[int]] = {}
+        self._inbox: deque[Reading] = deque()
+        self._has_ended = self._has_paused = False
 
     def progress(self) -> float | None:
         return self._plots.progress()
 
     def detected(self) -> dict[str, str]:
-        return self._plots.detected() | {"targets": "many" if self._position.many else "one a key"}
+        return self._plots.detected() | self._desk.detected()
+
+    def _sites(self) -> list[tuple[str, list[float], list[float] | None]]:
+        scene = self._desk.state.scene
+        sites = () if scene.is_plain else list(scene.sites.get(self._reader.name, ()))
+        plane = not math.isnan(scene.origin[0]) and plane_at(*scene.origin)
+        return [
+            (
+                site.label,
+                list(site.place[:2]),
+                list(plane.location(*site.place[:2])) if plane else None,
+            )
+            for site in sites
+            if site.is_placed
+        ]
 
     def position(self) -> Any:
-        self._position.inner, self._position.tracker = (
-            self._plots.position(),
-            self._tracker.to_bytes(),
-        )
-        return self._position
+        position = _Position(scan=list(self._inbox), inner=self._plots.position(), version=_VERSION)
+        if self is self._peers[0]:
+            position.tracker, position.desk = self._desk.tracker.to_bytes(), self._desk.state
+        return position
 
     def resume(self, position: Any, series: Container[str], journal: Journal) -> None:
-        if position is not None:
-            self._position = msgspec.convert(position, _Position)
-            self._tracker = MultiTargetTracker.from_bytes(self._position.tracker)
-        self._plots.resume(self._position.inner, series, journal)
+        if position and position.get("version", 1) > _VERSION:
+            raise StateError("its tracks were stored by a later version: upgrade streamkf")
+        stored = msgspec.convert(position or {}, _Position)
+        if stored.tracker:
+            if stored.desk is None:
+                stored.desk = DeskState(stored.many)
+                stored.desk.backlog.scans = stored.scans
+            self._desk.restore(MultiTargetTracker.from_bytes(stored.tracker), stored.desk)
+        self._inbox.extend(stored.scan)
+        self._plots.resume(stored.inner, series, journal)
 
     async def __aiter__(self) -> AsyncIterator[list[Any]]:
-        state = self._position
-        async with aclosing(aiter(self._plots)) as batches:  # type: ignore[type-var]
-            async for batch in batches:
-                plots = [self._as_plot(reading) for reading in batch]
-                if state.many is None and plots:
-                    state.many = _shows_many(plots)
-                yield self._sort(plots, self._plots.whole_scans) if state.many else plots
-        yield self._sort([], complete=True)
+        self._has_ended = False
+        async with aclosing(self._arrivals()) as arrivals:
+            async for has_paused in arrivals:
+                self._has_paused = has_paused
+                is_quiet = all(peer._has_paused or peer._has_ended for peer in self._peers)
+                yield self._taken(releases=is_quiet)
+                while len(self._inbox) > _MOST_AHEAD:
+                    await asyncio.sleep(_POLL_SECONDS)
+                    yield self._taken()
+        self._has_ended = True
+        is_last = all(peer._has_ended for peer in self._peers)
+        yield self._taken(releases=is_last, is_final=is_last)
 
-    def _as_plot(self, reading: Reading) -> Reading:
-        if not reading.fields:
-            return reading
-        if reading.fields not in self._chosen:
-            self._chosen[reading.fields] = _coordinates(reading.fields)
-        places = self._chosen[reading.fields]
-        fields = tuple(reading.fields[n] for n in places)
-        key = reading.key.removesuffix(",".join(reading.fields)) + ",".join(fields)
-        return Reading(key, [reading.value[n] for n in places], reading.time, fields)
+    def _taken(self, releases: bool = False, is_final: bool = False) -> list[Any]:
+        return self._desk.take(self._in_turn()) + (self._desk.release(is_final) if releases else [])
 
-    def _sort(self, plots: list[Reading], complete: bool) -> list[Any]:
-        scans = [
-            list(scan) for _, scan in groupby(self._position.scan + plots, lambda plot: plot.time)
-        ]
-        self._position.scan = scans.pop() if scans and not complete else []
-        return [item for scan in scans for item in self._take_scan(scan)]
+    async def _arrivals(self) -> AsyncGenerator[bool, None]:
+        """Fills the inbox, and yields whether the source has paused instead."""
 
-    def _take_scan(self, scan: list[Reading]) -> list[Any]:
-        state, now = self._position, scan[0].time
-        if now is None or is_geographic(scan[0].key):
-            raise InputError(
-                "many targets can be told apart only in timed plots of range and bearing"
-            )
-        targets = self._tracker.update([plot.value for plot in scan], now)
-        used = {row for target in targets for time, row, _ in target.plots if time == now}
-        items: list[Any] = [
-            PlotEvent("clutter", state.scans, now, list(plot.value))
-            for row, plot in enumerate(scan)
-            if row not in used and plot.value is not None
-        ]
-        for target in targets:
-            items += [
-                Reading(f"target/{target.id}", plot or [None, None], t)
-                for t, _, plot in target.plots
-            ]
-        alive = [target.id for target in targets]
-        items += [
-            LostEvent(f"target/{n}", state.scans, now) for n in state.targets if n not in alive
-        ]
-        state.scans, state.targets = state.scans + 1, alive
-        return items
+        async def receive() -> bool:
+            """A checkpoint must never find a batch that is neither to come nor in the inbox."""
+            batch = await anext(batches, None)
+            self._inbox.extend(batch or ())
+            return batch is not None
+
+        loop, batches = asyncio.get_running_loop(), aiter(self._plots)
+        task, heard = None, loop.time()
+        try:
+            while self.live and not self._desk.has_whole_scans:
+                task = task or asyncio.create_task(receive())
+                await asyncio.wait([task], timeout=_PAUSE_SECONDS)
+                if task.done():
+                    goes_on, task = task.result(), None
+                    if not goes_on:
+                        return
+                heard = loop.time() if self._inbox else heard
+                yield loop.time() - heard >= _PAUSE_SECONDS
+            while await receive():
+                yield False
+        finally:
+            if task:
+                task.cancel()
+                with suppress(asyncio.CancelledError):
+                    await task
+            if close := getattr(batches, "aclose", None):
+                await close()
+
+    def _is_awaited(self) -> bool:
+        """Whether it is a recording whose next readings may be earlier than the others'."""
+        return self._keeps_pace and not (self._has_ended or self._plots._has_caught_up)
+
+    def _next_time(self) -> float:
+        times = [reading.time for reading in islice(self._inbox, _VOTERS)]
+        return min(-math.inf if time is None else time for time in times)
+
+    def _in_turn(self) -> list[Arrival]:
+        """All the sources' readings that no earlier one can still precede."""
+        arrivals: list[Arrival] = []
+        while len(self._peers) > 1:
+            if any(len(peer._inbox) < _VOTERS and peer._is_awaited() for peer in self._peers):
+                return arrivals
+            if not (ready := [peer for peer in self._peers if peer._inbox]):
+                return arrivals
+            first = min(ready, key=_Targets._next_time)
+            arrivals.append((first._reader, first._inbox.popleft()))
+        arrivals = [(self._reader, reading) for reading in self._inbox]
+        self._inbox.clear()
+        return arrivals
 
 
-def _shows_many(plots: Sequence[Reading]) -> bool:
-    """Whether different plots of one key often share a time."""
-    distinct = {(plot.key, plot.time, str(plot.value)) for plot in plots if plot.time is not None}
-    instants = {item[:2] for item in distinct}
-    return len(distinct) > 1.2 * len(instants) and not is_geographic(plots[0].key)
+def track_together(
+    sources: Sequence[tuple[Source, TrackingSensor]],
+    tracker: MultiTargetTracker,
+    many: bool | None,
+    usual: TrackingSensor,
+) -> list[Source]:
+    """Each yields the news of the targets that all of them see. The filters have `usual` errors."""
+    desk, peers = Desk(tracker, many, sources[0][0].report), list[_Targets]()
+    each = [(source._url, source._identity, source.options, sensor) for source, sensor in sources]
+    fixed = many, tracker._sorter.max_speed, *each
+    for number, (source, sensor) in enumerate(sources, 1):
+        label = source.path.name if source.path and "/" in source._label else source._label
+        name = (label or str(number)) if len(sources) > 1 else ""
+        name += f" ({number})" * (name in desk.readers)
+        desk.readers[name] = reader = PlotReader(source, sensor, name)
+        reader.has_own_errors = any(
+            getattr(sensor, std) != getattr(usual, std) for std in SETTINGS if std.endswith("_std")
+        )
+        peers.append(_Targets(source, reader, desk, peers))
+        peers[-1]._keeps_pace = source._is_history and len(sources) > 1
+        peers[-1]._fixed_part = fixed
+    desk.is_live = any(source.live for source, _ in sources)
+    desk.has_whole_scans = len(sources) == 1 and sources[0][0].whole_scans
+    return list(peers)
 
 
-def track_targets(source: Any, tracker: MultiTargetTracker, many: bool | None = True) -> Source:
+def track_targets(
+    source: Any,
+    tracker: MultiTargetTracker,
+    many: bool | None = True,
+    sensor: TrackingSensor | None = None,
+) -> Source:
     """A source of the series "target/1", "target/2" and so on, for a pipeline of `RadarTracker`s.
 
-    Plots with the same time make a scan. Those of no target pass on as `PlotEvent`s. With `many`
-    false, each key is taken for one target; with None, the first batch decides.
+    It reads plots as `streamkf run --model radar` does. Those of no target pass on as
+    `PlotEvent`s. With `many` false, each key is taken for one target; with None, the plots decide.
+    The errors that `sensor` lacks are the tracker's.
     """
-    return _Targets(as_source(source), tracker, many)
+    sensor = sensor or TrackingSensor()
+    distance, angle = tracker._noise
+    sensor = replace(
+        sensor, range_std=sensor.range_std or distance, bearing_std=sensor.bearing_std or angle
+    )
+    return track_together([(as_source(source), sensor)], tracker, many, sensor)[0]

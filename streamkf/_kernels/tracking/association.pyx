@@ -1,0 +1,417 @@
+"""Decides which target each plot belongs to: gating, global nearest neighbour, birth and death.
+
+Each track here is followed by a few coarse motions, on one kernel that is lent to it. Those that
+are confirmed are estimated afterwards, by the whole bank.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, atan2, fabs, floor, isnan, log, remainder, sqrt
+from libc.string cimport memcpy
+
+from streamkf._kernels.base cimport NO_CHANGE
+from streamkf._kernels.tracking.existence cimport (
+    Existence, View, chance, detection, new_view, note_look, pass_scan, view_of,
+)
+from streamkf._kernels.tracking.matching cimport Edge, Matching
+from streamkf._kernels.tracking.plot cimport POLAR, Plot, blank, radians
+from streamkf._kernels.tracking.point_index cimport PointIndex
+from streamkf._kernels.tracking.sensor cimport LIKELY_TRACK, NOBODY, TARGET, Sensor, Sighting
+from streamkf._kernels.tracking.tracker cimport Summary, TrackerKernel
+
+# Log odds that a track is a target and not clutter (Sittler, 1964).
+cdef double CONFIRMED = 4.5, HOPELESS = -6, LOST = -5.5
+cdef double MOST_TENTATIVE_PLOTS = 30
+cdef double LONGEST_UNSEEN = 30  # scans
+cdef double TWIN_STRIKES = 2.5
+cdef double HARDEST_TURN = 0.3, HARDEST_PUSH = 80  # radians a second, and m/s²
+cdef double ODD_RATE = 0.05  # the chance that a target's plot has a rate that cannot be used
+cdef double FIRST_VISIBLE = 0.7, OUT_OF_SIGHT = 0.02  # to a sensor that has not yet seen it
+
+ctypedef struct Record:
+    Existence existence
+    double id  # 0 until it is confirmed
+    double seen, period  # the time of its last plot, and that sensor's period
+    double told  # the time of the last plot or miss that was given out
+    double rival, strikes  # a target that keeps taking the plot that this one wants
+
+
+@cython.final
+cdef class Candidate:
+    """A track, whether confirmed or not."""
+
+    cdef public Record record
+    cdef public bytearray memory  # of the kernel
+    cdef public list untold  # sightings and misses that wait for it to be believed
+    cdef public bytes last_plot
+    cdef Summary summary
+    cdef bint is_waiting  # for a plot that this window does not settle
+
+    def __cinit__(self):
+        self.untold = []
+
+    @property
+    def id(self):
+        return <long> self.record.id
+
+    def resume(self, long number, double score, double latest, double period):
+        """For a track that was stored without a record. Sensor 1 had it."""
+        self.record.id, self.record.existence.score, self.record.period = number, score, period
+        self.record.seen = self.record.told = latest
+        new_view(&self.record.existence, 1, 1, latest).period = period
+
+
+cdef inline double bearing_of(Candidate track, Sensor sensor, double now) noexcept:
+    cdef const Summary* state = &track.summary
+    return atan2(
+        state.mean[0] + (now - state.latest) * state.mean[3] - sensor.lore.site[0],
+        state.mean[1] + (now - state.latest) * state.mean[4] - sensor.lore.site[1],
+    )
+
+
+cdef double log_clutter_aside(const Plot* plot, const double* innovation, int dims) noexcept:
+    """The density of clutter in height and in rate, where those were used.
+
+    Ground clutter all has one height and one rate. So it is taken to be nearly as narrow as the
+    sensor's error: these two can rule a plot out, but can do little to make a track.
+    """
+    cdef double width = 1
+    if dims == 3 and not isnan(innovation[2]):
+        width = 8 * plot.std[2]
+        if plot.coordinates == POLAR:
+            width = radians(width) * max(plot.y[0], plot.std[0])
+    if not isnan(plot.rate):
+        width *= ODD_RATE if isnan(innovation[dims]) else 8 * plot.std[3]
+    return -log(width)
+
+
+@cython.final
+cdef class Associator:
+    cdef readonly TrackerKernel kernel
+    cdef public list tracks
+    cdef public long last_id
+    cdef public bint tells_all  # misses too while a target has more likely than not ended
+    cdef bytes fresh
+    cdef PointIndex index
+    cdef Matching matching
+    # Of the window being taken:
+    cdef Sensor sensor
+    cdef double number, start, until, spacing
+    cdef list sightings, news
+    cdef list takers
+
+    def __cinit__(self, TrackerKernel kernel not None):
+        self.tracks, self.index, self.matching = [], PointIndex(), Matching()
+        self.adopt(kernel)
+
+    def adopt(self, TrackerKernel kernel not None):
+        """Follow the tracks with this kernel, which may be of another shape."""
+        cdef Candidate track
+        self.kernel, self.fresh = kernel, kernel.memory.tobytes()
+        for track in self.tracks:
+            self.restart(track)
+
+    cdef int restart(self, Candidate track) except -1:
+        self.kernel.unpack(self.fresh)
+        self.kernel.start_from(&track.summary)
+        track.memory = bytearray(self.fresh)
+        return self.keep(track)
+
+    def add(self, Candidate track not None, TrackerKernel follower=None):
+        """A stored track, with its memory or else a tracker that has followed it."""
+        if follower is not None:
+            follower.summarise(&track.summary)
+            self.restart(track)
+        elif len(track.memory) != len(self.fresh):
+            raise ValueError("a stored track has the wrong size")
+        self.lend(track)
+        self.kernel.summarise(&track.summary)
+        self.tracks.append(track)
+
+    cdef inline int lend(self, Candidate track) except -1:
+        self.kernel.progress.count = 1
+        return self.kernel.unpack(track.memory)
+
+    cdef inline int keep(self, Candidate track) except -1:
+        self.kernel.summarise(&track.summary)
+        self.kernel.pack(track.memory)
+        return 0
+
+    cdef double follow(self, Sighting one) except? 1:
+        """Step the kernel, and return the log of the plot's density over that of clutter."""
+        cdef TrackerKernel kernel = self.kernel
+        kernel.take(&one.plot)
+        kernel.progress.count, kernel.change.kind = 1, NO_CHANGE
+        if kernel.is_set_aside:
+            return -INFINITY
+        return (
+            kernel.loglik - self.sensor.log_clutter(one)
+            - log_clutter_aside(&one.plot, kernel.innovation, kernel.dims)
+        )
+
+    def take(
+        self, Sensor sensor not None, long number, list plots not None, double until,
+        double period, double spacing, double patience,
+    ):
+        """Sort the plots of one sensor, in order of time, and return what is now to be told.
+
+        Those from `until` on only compete, and must be given again. A target's plots are at least
+        `spacing` periods apart. It is missed `patience` periods after its plot was due; below 0,
+        the plots are a whole scan, at `until`.
+
+        An item is (target, packed plot). The target is 0 for clutter, and the plot None for an end.
+        """
+        cdef Sighting one
+        cdef Candidate track
+        cdef Py_ssize_t n, targets = 0
+        self.sensor, self.number, self.news = sensor, number, []
+        self.sightings = [Sighting(data) for data in plots]
+        self.start = (<Sighting> self.sightings[0]).plot.time if plots else until
+        self.until, self.spacing = INFINITY if patience < 0 else until, spacing * period
+        cdef double now = until if patience < 0 else self.start
+        self.index.count = 0
+        for one in self.sightings:
+            self.index.add(one.at[0], one.at[1], 4 * one.error)
+            if one.plot.time < self.until:
+                now = one.plot.time
+        self.index.build()
+        self.takers = [None] * len(plots)
+        sensor.begin(self.sightings, period)
+        sensor.index_anew(self.start)
+
+        # Confirmed tracks choose first, so that a tentative one cannot take a target over.
+        confirmed = [track for track in self.tracks if track.record.id]
+        tentative = [track for track in self.tracks if not track.record.id]
+        self.assign(confirmed)
+        self.assign(tentative)
+        if now > sensor.lore.latest:
+            for track in self.tracks:
+                if not track.is_waiting:
+                    self.miss_if_passed(track, now, patience)
+            sensor.lore.scans += min((now - sensor.lore.latest) / period, 1.0) if period > 0 else 1
+            sensor.lore.latest = now
+        cdef double birth = sensor.log_birth_odds(len(confirmed))
+        for n in range(len(plots)):
+            one = self.sightings[n]
+            if self.takers[n] is None and one.plot.time < self.until and period > 0:
+                self.try_to_start(one, birth)
+        self.tracks = [track for track in self.tracks if self.review(track, now)]
+        for one in self.sightings:
+            if one.owner != TARGET and one.plot.time < self.until:
+                sensor.lone.append(one)
+                self.news.append((0, one.data))
+        news, self.news, self.sightings, self.takers = self.news, None, None, None
+        return news
+
+    cdef Py_ssize_t gate(self, Candidate track) noexcept:
+        """List the plots that the track could have reached, by a cheap circle."""
+        cdef const Summary* state = &track.summary
+        cdef double end = (<Sighting> self.sightings[len(self.sightings) - 1]).plot.time
+        cdef double dt = (self.start + end) / 2 - state.latest, span = (end - self.start) / 2
+        cdef double far = fabs(dt) + span, speed = sqrt(state.mean[3] ** 2 + state.mean[4] ** 2)
+        cdef double doubt = sqrt(state.cov[0] + state.cov[7]) + far * sqrt(
+            state.cov[21] + state.cov[28]
+        )
+        cdef double swerve = min(HARDEST_TURN * speed, HARDEST_PUSH, 4 * speed / (far + 1e-9))
+        cdef double east = state.mean[0] + dt * state.mean[3]
+        cdef double north = state.mean[1] + dt * state.mean[4], slant = 0
+        if self.kernel.dims == 3 and isnan((<Sighting> self.sightings[0]).plot.y[2]):
+            slant = (east - self.sensor.lore.site[0]) ** 2 + (north - self.sensor.lore.site[1]) ** 2
+            slant = sqrt(slant + state.mean[2] ** 2) - sqrt(slant)
+        return self.index.near(
+            east, north, 3 * doubt + speed * span + swerve * far * far / 2 + slant
+        )
+
+    cdef int offer_plots(self, Candidate track) except -1:
+        cdef Record* record = &track.record
+        cdef View* view = view_of(&record.existence, self.number)
+        cdef Sighting one
+        cdef Py_ssize_t n, column
+        cdef double ratio, gain, seen = self.sensor.lore.detection
+        if not self.sightings or self.start - record.seen > LONGEST_UNSEEN * record.period:
+            return 0
+        if view:
+            seen = detection(view, seen) * max(view.visible, OUT_OF_SIGHT)
+        else:
+            seen *= FIRST_VISIBLE
+        if record.id:
+            seen *= chance(record.existence.score)
+        for n in range(self.gate(track)):
+            column = self.index.found[n]
+            one = <Sighting> self.sightings[column]
+            if self.takers[column] is None and not (
+                view and fabs(one.plot.time - view.hit) <= self.spacing
+            ):
+                self.lend(track)
+                ratio = self.follow(one)
+                gain = ratio + log(seen / (1 - seen))
+                if gain > 0:
+                    self.matching.offer(column, gain, ratio)
+        return 0
+
+    cdef int assign(self, list tracks) except -1:
+        cdef Matching matching = self.matching
+        cdef Candidate track
+        cdef Sighting one
+        cdef Edge* edge
+        cdef Py_ssize_t row
+        matching.begin(len(tracks), len(self.sightings))
+        for track in tracks:
+            self.offer_plots(track)
+            matching.end_row()
+        for row in range(len(tracks)):
+            track = tracks[row]
+            track.is_waiting = False
+            if matching.rows[row].chosen >= 0:
+                edge = &matching.edges[matching.rows[row].chosen]
+                one, self.takers[edge.column] = self.sightings[edge.column], track
+                track.is_waiting = one.plot.time >= self.until
+                if not track.is_waiting:
+                    self.lend(track)
+                    self.follow(one)
+                    self.keep(track)
+                    self.hit(track, one, edge.evidence)
+        for row in range(len(tracks)):
+            track = tracks[row]
+            if track.record.id and not track.is_waiting:
+                self.watch_rivals(track, row)
+        return 0
+
+    cdef int watch_rivals(self, Candidate track, Py_ssize_t row) except -1:
+        """Two tracks of one target never both get a plot from one sensor's scan."""
+        cdef Record* record = &track.record
+        cdef Candidate rival
+        cdef Py_ssize_t e
+        cdef const Summary* own = &track.summary
+        cdef const Summary* other
+        cdef bint has_plot = self.matching.rows[row].chosen >= 0
+        for e in range(self.matching.rows[row].first, self.matching.rows[row].end):
+            rival = self.takers[self.matching.edges[e].column]
+            if rival is None or rival is track or rival.is_waiting or rival.record.id > record.id:
+                continue
+            other = &rival.summary
+            if has_plot and rival.record.id == record.rival:
+                record.strikes = 0
+            elif not has_plot and (
+                (own.mean[3] - other.mean[3]) ** 2 + (own.mean[4] - other.mean[4]) ** 2
+                < 9 * (own.cov[21] + own.cov[28] + other.cov[21] + other.cov[28])
+            ):
+                record.strikes = 1 + record.strikes * (rival.record.id == record.rival)
+                record.rival = rival.record.id
+        record.strikes *= 0.95 if has_plot else 1
+        return 0
+
+    cdef int hit(self, Candidate track, Sighting one, double ratio) except -1:
+        cdef Record* record = &track.record
+        cdef View* view = view_of(&record.existence, self.number)
+        cdef double time = one.plot.time
+        if not view:
+            view = new_view(&record.existence, self.number, FIRST_VISIBLE, time)
+        if record.id and view.misses < 5:
+            self.sensor.note_looks(view.misses)
+        view.period = record.period = self.sensor.lore.period
+        pass_scan(&record.existence, view, time, record.id > 0)
+        note_look(&record.existence, view, self.sensor.lore.detection, ratio)
+        if time > view.hit:
+            view.hit = view.looked = time
+            view.bearing = bearing_of(track, self.sensor, time)
+        record.seen, track.last_plot = max(record.seen, time), one.data
+        track.untold.append(one)
+        if record.id:
+            one.owner = TARGET
+        return 0
+
+    cdef int miss_if_passed(self, Candidate track, double now, double patience) except -1:
+        cdef Record* record = &track.record
+        cdef View* view = view_of(&record.existence, self.number)
+        cdef double period = self.sensor.lore.period, due = now, bearing
+        cdef Plot plot
+        if not view:
+            if self.sensor.covers(track.summary.mean):
+                view = new_view(&record.existence, self.number, FIRST_VISIBLE, now)
+                view.period, view.bearing = period, bearing_of(track, self.sensor, now)
+            return 0
+        if now <= view.looked + (1 + patience) * period:
+            return 0
+        bearing = bearing_of(track, self.sensor, now)
+        if patience >= 0:
+            # A target that moves with the beam is met later.
+            patience += fabs(remainder(bearing - view.bearing, 2 * M_PI)) / (2 * M_PI)
+            # A scan in which the sensor said nothing at all is no look.
+            due = view.looked + period * floor((now - view.looked) / period - patience)
+            if due <= view.looked:
+                return 0
+        view.period, view.looked, view.bearing = period, due, bearing
+        pass_scan(&record.existence, view, now, record.id > 0)
+        note_look(&record.existence, view, self.sensor.lore.detection, -INFINITY)
+        if due > max(record.seen, record.told) + (0 if patience <= -1 else 0.5 * record.period):
+            memcpy(&plot, <const char*> track.last_plot, sizeof(Plot))
+            blank(&plot)
+            plot.time = record.told = due
+            track.untold.append((<char*> &plot)[: sizeof(Plot)])
+        return 0
+
+    cdef int try_to_start(self, Sighting third, double birth) except -1:
+        cdef tuple start = self.sensor.likeliest_start(third, HOPELESS + 1 - birth)
+        if start is None:
+            return 0
+        cdef Sighting first = start[0], second = start[1]
+        cdef Candidate track = Candidate()
+        cdef Record* record = &track.record
+        self.kernel.unpack(self.fresh)
+        self.kernel.progress.count = 0
+        self.follow(first)
+        self.follow(second)
+        cdef double ratio = self.follow(third)
+        record.existence.score = (
+            birth + self.sensor.log_pair(first, second) + self.sensor.log_misses(second, third)
+        )
+        if not record.existence.score + ratio > HOPELESS:
+            return 0
+        track.memory, track.untold = bytearray(self.fresh), [first, second]
+        record.seen = record.told = -INFINITY
+        self.keep(track)
+        new_view(&record.existence, self.number, 1, third.plot.time)
+        self.hit(track, third, ratio)
+        self.tracks.append(track)
+        return 0
+
+    cdef int review(self, Candidate track, double now) except -1:
+        """Tell what the track now deserves to be believed in, and return whether it goes on."""
+        cdef Record* record = &track.record
+        cdef double score = record.existence.score
+        cdef bint is_stale = now - record.seen > LONGEST_UNSEEN * record.period
+        if not record.id:
+            if score < HOPELESS or is_stale or len(track.untold) > MOST_TENTATIVE_PLOTS:
+                self.claim(track, NOBODY)
+                return False
+            if self.claim(track, LIKELY_TRACK if score > 0 else NOBODY) > 1:
+                self.claim(track, NOBODY)  # a target that has its plots came first
+                return False
+            if score < CONFIRMED:
+                return True
+            record.id = self.last_id = self.last_id + 1
+            track.untold = [
+                item for item in track.untold
+                if type(item) is bytes or (<Sighting> item).owner != TARGET
+            ]
+            self.claim(track, TARGET)
+        elif score < LOST or is_stale or record.strikes > TWIN_STRIKES:
+            self.news.append((<long> record.id, None))
+            return False
+        if track.untold and (score > 0 or self.tells_all):
+            for item in track.untold:
+                self.news.append((<long> record.id, item if type(item) is bytes else item.data))
+            track.untold = []
+        return True
+
+    cdef int claim(self, Candidate track, int owner) except -1:
+        """Mark a tentative track's plots, and return how many of them a target already has."""
+        cdef int taken = 0
+        for item in track.untold:
+            if type(item) is bytes:
+                continue
+            if (<Sighting> item).owner == TARGET:
+                taken += 1
+            else:
+                (<Sighting> item).owner = owner
+        return taken

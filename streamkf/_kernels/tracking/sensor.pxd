@@ -1,0 +1,43 @@
+from streamkf._kernels.tracking.plot cimport Plot
+from streamkf._kernels.tracking.point_index cimport PointIndex
+
+cdef enum Owner:
+    NOBODY, LIKELY_TRACK, TARGET
+
+
+cdef class Sighting:
+    cdef readonly bytes data
+    cdef Plot plot
+    cdef double at[2]
+    cdef double cov[3]  # east-east, east-north, north-north
+    cdef double error  # the root of its trace
+    cdef public double log_clutter  # NaN until it is asked for
+    cdef public int owner
+
+
+# What a sensor has learned. It is stored by name.
+ctypedef struct Lore:
+    double period, latest, scans
+    double detection, looks
+    double reach  # the farthest plot, lately
+    double site[2]
+    double indexed_at, indexed, clutter_scans
+
+
+cdef class Sensor:
+    cdef Lore lore
+    cdef double max_speed
+    cdef public list lone  # the latest sightings that no target has taken
+    cdef public list past  # (time, east, north) of older ones
+    cdef PointIndex lone_index, clutter
+
+    cdef int begin(self, list sightings, double period) except -1
+    cdef int index_anew(self, double now) except -1
+    cdef int index_lone(self) except -1
+    cdef double log_clutter(self, Sighting sighting) noexcept
+    cdef double log_birth_odds(self, Py_ssize_t targets) noexcept
+    cdef double log_pair(self, Sighting first, Sighting second) noexcept
+    cdef double log_misses(self, Sighting first, Sighting second) noexcept
+    cdef tuple likeliest_start(self, Sighting third, double least)
+    cdef bint covers(self, const double* place) noexcept
+    cdef void note_looks(self, double misses) noexcept

@@ -1,0 +1,1 @@
+"""What the trackers are built from."""
