@@ -289,8 +289,8 @@ class SeriesTable:
         report.latest_time = report.latest_time if reading.time is None else reading.time
         if tracker._odd_rates == _ODD_RATES:
             report.note(
-                f"warning: the range rates of {key} disagree with its ranges, and are not used. "
-                "They must be positive when moving away: see --range-rate-std too",
+                f"warning: the range rates of {key} disagree with its ranges, which spoils tracks. "
+                "They must be positive when moving away, and good to --range-rate-std",
                 once="odd rates",
             )
         events.append(track_event(key, tracker, plot, estimate))

@@ -14,6 +14,7 @@ NAMES = [
     "site",
     "page",
     "tracking",
+    "targets",
     "auto",
     "changes",
     "seasons",

@@ -9,12 +9,14 @@ ctypedef struct Look:
     double axes[4][3]
     double variances[4]
     double reading[4]
+    double sway[3]  # of the rate with the position, as the line of sight turns
 
 # Where the filter expects the target, for what a plot lacks.
 ctypedef struct Guess:
     double place[3]
+    double velocity[3]
     double up_variance
-    double speed_squared
+    double velocity_variance
 
 
 cdef inline void project(const double* origin, const double* fix, double* point) noexcept nogil:
@@ -43,7 +45,7 @@ cdef inline void look_by_angles(
 ) noexcept nogil:
     cdef double east = guess.place[0] - plot.site[0], north = guess.place[1] - plot.site[1]
     cdef double distance = hypot(east, north) if isnan(plot.y[0]) else plot.y[0]
-    cdef double blur = radians(plot.std[1]) ** 2, elevation = 0, tilt = 0
+    cdef double blur = radians(plot.std[1]) ** 2, elevation = 0, tilt = 0, closing = 0
     cdef int axis, i
     if dims == 3 and not isnan(plot.y[2]):
         elevation, tilt = radians(plot.y[2]), radians(plot.std[2]) ** 2
@@ -63,9 +65,13 @@ cdef inline void look_by_angles(
         for i in range(dims):
             look.reading[axis] += look.axes[axis][i] * plot.site[i]
     look.reading[dims] = plot.rate + 0 * plot.y[1]
-    look.variances[dims] = plot.std[3] ** 2 + both * guess.speed_squared
-    for i in range(3):
+    look.variances[dims] = plot.std[3] ** 2 + both * guess.velocity_variance
+    for i in range(dims):
+        closing += look.axes[0][i] * guess.velocity[i]
+    for i in range(dims):
         look.axes[dims][i] = look.axes[0][i]
+        look.sway[i] = (guess.velocity[i] - closing * look.axes[0][i]) / max(distance, plot.std[0])
+        look.reading[dims] += look.sway[i] * plot.site[i]
 
 
 cdef inline void look_at(
@@ -78,7 +84,7 @@ cdef inline void look_at(
         aim(look, M_PI / 2, 0)
         for axis in range(3):
             look.reading[axis], look.variances[axis] = plot.y[axis], plot.std[axis] ** 2
-            look.axes[3][axis] = 0
+            look.axes[3][axis] = look.sway[axis] = 0
         if plot.coordinates == GEOGRAPHIC:
             project(origin, plot.y, look.reading)
         look.reading[dims] = NAN

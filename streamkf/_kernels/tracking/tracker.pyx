@@ -81,11 +81,12 @@ cdef class TrackerKernel(SwitchingKernel):
     cdef void look(self, const Plot* plot, double ahead, Look* look) noexcept nogil:
         cdef Guess guess
         cdef int i, dims = self.dims, m = self.hidden
-        guess.place[2] = guess.speed_squared = 0
+        guess.place[2] = guess.velocity_variance = 0
         guess.up_variance = self.cov[2 * m + 2] if dims == 3 and self.own.plots else INFINITY
         for i in range(dims):
             guess.place[i] = self.mean[i] + ahead * self.mean[dims + i]
-            guess.speed_squared += self.mean[dims + i] ** 2
+            guess.velocity[i] = self.mean[dims + i] if self.own.plots >= 2 else 0
+            guess.velocity_variance += self.cov[(dims + i) * (m + 1)] + (USUAL_PUSH * ahead) ** 2
         look_at(plot, dims, &guess, self.own.origin, look)
         if self.own.plots == 0 and isnan(look.reading[0] + look.reading[1]):
             see_nothing(look)  # half a plot cannot start a track
@@ -119,6 +120,7 @@ cdef class TrackerKernel(SwitchingKernel):
             return
         for i in range(dims):
             error -= axis[i] * self.mean[dims + i]
+            error -= look.sway[i] * (self.mean[i] + ahead * self.mean[dims + i])
             for j in range(dims):
                 variance += axis[i] * axis[j] * self.cov[(dims + i) * m + dims + j]
         if fabs(error) > 4 * sqrt(variance) + USUAL_PUSH * fabs(ahead):
@@ -143,6 +145,8 @@ cdef class TrackerKernel(SwitchingKernel):
             vector[m + axis] = look.axes[axis][0] * x[j] + look.axes[axis][1] * x[j + 1]
             if dims == 3:
                 vector[m + axis] += look.axes[axis][2] * x[j + 2]
+        for i in range(dims if self.dim_y > dims else 0):
+            vector[m + dims] += look.sway[i] * x[i]
 
     cdef void add_sensor(self, const Look* look, double* gaussian) noexcept nogil:
         cdef int c, n = self.n, m = self.hidden
