@@ -26,6 +26,7 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _OWN_MODULES = {
     **dict.fromkeys((".db", ".sqlite", ".sqlite3"), ("sql.sqlite", "SqliteSink")),
     ".parquet": ("parquet", "ParquetSink"),
+    ".geojson": ("geojson", "GeoJsonSink"),
     ".lp": ("influx", "LineProtocolSink"),
 }
 _PLAIN_SUFFIXES = {"", ".jsonl", ".ndjson", ".json"}
@@ -87,7 +88,8 @@ def open_file_sink(url: str) -> Sink:
     if promises_another_format(suffix):
         raise OutputError(
             f"{path} would not be the {suffix} file that its name promises: "
-            "give --to a name that ends in .jsonl, .csv, .tsv, .parquet, .lp, .db or .sqlite"
+            "give --to a name that ends in .jsonl, .csv, .tsv, .parquet, .lp, .db, .sqlite or "
+            ".geojson"
         )
     return JsonLinesSink(path)
 

@@ -179,10 +179,10 @@ class History(Sink):
             "plots": [
                 self._plot(e)
                 for e in estimates
-                if e.observed and None not in e.observed and not e.outlier
+                if e.observed and None not in e.observed[:2] and not e.outlier
             ],
             "ellipse": ellipse_of(*last.position_cov or ()),
-            "speed": math.hypot(*last.mean[2:4]),
+            "speed": speed_of(last.mean),
             "status": past.status,
             "time": last.time,
             "manoeuvres": [
@@ -192,6 +192,10 @@ class History(Sink):
             ],
         }
 
+    def point(self, position: list[float], location: list[float] | None) -> list[float]:
+        """In the plane of `track`."""
+        return self._flat(location) if location else position
+
     def _flat(self, fix: list[float]) -> list[float]:
         latitude, longitude = self._origin = self._origin or fix
         east = ((fix[1] - longitude + 180) % 360 - 180) * math.cos(math.radians(latitude))
@@ -199,12 +203,29 @@ class History(Sink):
 
     def _plot(self, event: EstimateEvent) -> list[float]:
         if event.location:
-            return self._flat(event.observed)
+            return self._flat(event.observed_location or event.observed[:2])
+        if event.observed_position:
+            return event.observed_position[:2]
         # An event does not say whether its reading was polar, but only one way lands near the
         # track.
         return min(
-            event.observed, from_polar(event.observed), key=lambda p: math.dist(p, event.mean[:2])
+            event.observed[:2],
+            from_polar(event.observed),
+            key=lambda p: math.dist(p, event.mean[:2]),
         )
+
+
+def velocity_of(mean: Sequence[float]) -> Sequence[float]:
+    """East and north, from a tracker's mean in two or three dimensions."""
+    return mean[len(mean) // 2 :][:2]
+
+
+def speed_of(mean: Sequence[float]) -> float:
+    return math.hypot(*velocity_of(mean))
+
+
+def place_of(plot: PlotEvent) -> list[float]:
+    return plot.observed_position[:2] if plot.observed_position else from_polar(plot.observed)
 
 
 def from_polar(plot: Sequence[float]) -> list[float]:

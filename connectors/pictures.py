@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from streamkf.connectors.formats.zones import given_zone
-from streamkf.connectors.history import History, from_polar
+from streamkf.connectors.history import History, place_of
 from streamkf.connectors.series_picture import draw_series
 from streamkf.stream import Source
 from streamkf.stream.errors import OutputError
+from streamkf.stream.overview import sites_of
 from streamkf.stream.report import printable
 
 PICTURE_POINTS = 2000  # of a forecast
@@ -40,7 +41,7 @@ def save_picture(history: History, path: Path, source: Source, recent_only: bool
     keys = sorted(series.keys() | history.forecasts.keys())
     if tracks := {key: track for key, past in series.items() if (track := history.track(past))}:
         figure, drawn = new_figure(9, 9), len(tracks)
-        _draw_tracks(figure.subplots(), tracks, history)
+        _draw_tracks(figure.subplots(), tracks, history, source)
     else:
         name, drawn = source.options.timezone, min(len(keys), _MOST_SERIES)
         zone = (given_zone(name) if name else None) or UTC
@@ -50,14 +51,16 @@ def save_picture(history: History, path: Path, source: Source, recent_only: bool
     source.report.note(f"the picture is in {path}{advice * (len(keys) > drawn)}")
 
 
-def _draw_tracks(axes: Any, tracks: dict[str, dict[str, Any]], history: History) -> None:
+def _draw_tracks(
+    axes: Any, tracks: dict[str, dict[str, Any]], history: History, source: Source
+) -> None:
     from matplotlib.patches import Ellipse
 
     def kilometres(points: Any) -> Any:
         return np.reshape(points, (-1, 2)).T / 1000
 
     if history.clutter:
-        clutter = [from_polar(event.observed) for event in history.clutter]
+        clutter = [history.point(place_of(one), one.observed_location) for one in history.clutter]
         axes.plot(*kilometres(clutter), ".", color="0.8", markersize=2, label="other plots")
     for number, (key, track) in enumerate(tracks.items()):
         path, colour, (major, minor, angle) = (
@@ -96,6 +99,8 @@ def _draw_tracks(axes: Any, tracks: dict[str, dict[str, Any]], history: History)
             fillstyle="full" if began else "none",
             label=label,
         )
+    if sites := [history.point(*site[1:]) for site in sites_of(source)]:
+        axes.plot(*kilometres(sites), "*", color="black", markersize=10, label="sensor")
     axes.set(xlabel="km east", ylabel="km north")
     axes.set_aspect("equal", adjustable="datalim")
     axes.legend(frameon=False)

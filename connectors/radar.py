@@ -69,7 +69,7 @@ class Sky(msgspec.Struct):
         return np.column_stack([in_order[:, 0].round(4), in_order[:, 1:].round(3)])
 
     def places(self, radar: RadarOptions, seconds: Any) -> tuple[Array, Array]:
-        """East + north·i and up, so long into the last scan. Those of scans are all at its start."""
+        """East + north·i and up, so long into the last scan. A lone scan is all at its start."""
         east, north, east_speed, north_speed, rate, _ = np.array(self.targets).reshape(-1, 6).T
         ago = radar.period - seconds if radar.rotating or radar.sites > 1 else 0.0
         turn = rate * ago / 2
@@ -101,7 +101,7 @@ class Sky(msgspec.Struct):
         return np.column_stack([seconds, np.full(len(plots), site), plots, elevations])
 
 
-def _polar(places: Array) -> Array:
+def _polar(places: Any) -> Array:
     east, north = places.real, places.imag
     return np.column_stack([np.hypot(east, north), np.degrees(np.arctan2(east, north))])
 

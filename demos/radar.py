@@ -1,4 +1,4 @@
-"""Track manoeuvring targets in clutter, and watch them in the browser."""
+"""Track aircraft with two rotating radars, through patches of clutter, in the browser."""
 
 import asyncio
 import os
@@ -9,6 +9,7 @@ from contextlib import suppress
 import streamkf as sk
 
 RANGE_STD, BEARING_STD = 50, 0.3
+SCENE = "targets=6&rotating&sites=2&altitude=9000&patches=2"
 
 
 def show(note: str) -> None:
@@ -20,7 +21,7 @@ def show(note: str) -> None:
 
 def main(fast: bool = False) -> None:
     pace = "speed=0&scans=60" if fast else "speed=16"
-    plots = sk.open_source(f"radar:?range_std={RANGE_STD}&bearing_std={BEARING_STD}&{pace}")
+    plots = sk.open_source(f"radar:?{SCENE}&range_std={RANGE_STD}&bearing_std={BEARING_STD}&{pace}")
     pipeline = sk.Pipeline(
         sk.track_targets(plots, sk.MultiTargetTracker(RANGE_STD, BEARING_STD)),
         lambda: sk.RadarTracker(RANGE_STD, BEARING_STD),

@@ -21,6 +21,7 @@ from streamkf.connectors.dashboard.standing import Standing
 from streamkf.connectors.dashboard.story import Story
 from streamkf.connectors.dashboard.words import listed, message
 from streamkf.connectors.file_sink import as_cell
+from streamkf.connectors.history import speed_of
 from streamkf.filters.alert_words import is_dated
 
 _BATCH = 5000  # rows
@@ -77,11 +78,12 @@ def of_track(story: Story) -> Iterator[Sequence[Any]]:
     stretch, layout = Stretch(story, -math.inf, math.inf), story.rows.layout
     axis, is_geographic = axis_of(stretch), bool(story.last.location)
     position = ["latitude", "longitude"] if is_geographic else ["east", "north"]
-    yield ["index", "time", *position, "speed", "heading"]
+    has_height = layout.states == 6
+    yield ["index", "time", *position, "speed", "heading", *["up"] * has_height]
     for cells in _kept(stretch):
-        mean = cells[layout.starts["mean"] :][:4]
+        mean = cells[layout.starts["mean"] :][: layout.states]
         location = cells[layout.starts["location"] :] if is_geographic else None
-        motion = math.hypot(*mean[2:]), heading(mean, location)
+        motion = speed_of(mean), heading(mean, location), *mean[2:3] * has_height
         yield [int(cells[INDEX]), _moment(cells[TIME], axis), *(location or mean[:2]), *motion]
 
 

@@ -14,6 +14,7 @@ from streamkf.connectors.dashboard.rows import OUTLIER
 from streamkf.connectors.dashboard.standing import Standing, rank
 from streamkf.connectors.dashboard.story import Mark, Story
 from streamkf.connectors.dashboard.words import describe, listed, value_and_unit
+from streamkf.connectors.history import speed_of
 
 FILTERS = {
     "all": None,
@@ -46,7 +47,7 @@ def matcher(search: str) -> Callable[[Story], bool]:
 
 def value_of(story: Story) -> float | None:
     if story.rows.layout.is_track:
-        return math.hypot(*story.last.mean[2:4])
+        return speed_of(story.last.mean)
     value: float | None = listed(story.last.observed)[0]
     return value
 
@@ -74,7 +75,7 @@ def _spark(story: Story) -> list[float]:
     rows = story.rows
     table, layout = rows.table[-_SPARK:], rows.layout
     if layout.is_track:
-        values = np.hypot(*table[:, layout.columns("mean")[2:4]].T)
+        values = np.hypot(*table[:, layout.columns("mean")[layout.states // 2 :][:2]].T)
     else:
         is_counter = listed(story.last.rate)[0] is not None
         values = table[table[:, OUTLIER] == 0, layout.starts["rate" if is_counter else "observed"]]

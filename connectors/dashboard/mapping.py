@@ -14,12 +14,15 @@ from streamkf.connectors.dashboard.rows import OUTLIER, TIME, Layout
 from streamkf.connectors.dashboard.standing import Standing
 from streamkf.connectors.dashboard.story import Story
 from streamkf.connectors.dashboard.words import message
-from streamkf.connectors.history import ellipse_of, from_polar
+from streamkf.connectors.history import ellipse_of, from_polar, place_of, speed_of, velocity_of
+from streamkf.stream.overview import sites_of
+from streamkf.stream.report import printable
 
 _TRAIL = 30  # rows
 _TRACK_POINTS = 1500
 _CLUTTER_SCANS = 3
 _UNPLACED = 1e6  # metres of deviation, before a first fix
+_UNKNOWN_HEIGHT = 1e4
 _EARTH_RADIUS = 6_371_000
 
 
@@ -44,7 +47,7 @@ def heading(mean: list[float], location: list[float] | None) -> float:
     A tracker's plane keeps distances and bearings from its origin, so far from there its north is
     not the meridian's. The great circle from the origin is straight in both, and tells the turn.
     """
-    course = math.atan2(mean[2], mean[3])
+    course = math.atan2(*velocity_of(mean))
     if location:
         here, arc = math.radians(location[0]), math.hypot(*mean[:2]) / _EARTH_RADIUS
         leaving = arriving = math.atan2(mean[0], mean[1])
@@ -68,7 +71,8 @@ def _target(standing: Standing, story: Story) -> dict[str, Any] | None:
         "key": story.key,
         "name": story.name,
         "trail": trail,
-        "speed": math.hypot(*last.mean[2:4]),
+        "speed": speed_of(last.mean),
+        "altitude": last.mean[2] if len(last.mean) == 6 and last.std[2] < _UNKNOWN_HEIGHT else None,
         "heading": heading(last.mean, last.location),
         "ellipse": ellipse_of(*last.position_cov),
         "state": standing.state(story),
@@ -114,6 +118,10 @@ def _whole_track(standing: Standing, story: Story) -> dict[str, Any]:
     } | stretch.thinning()
 
 
+def _on_map(position: list[float], location: list[float] | None) -> list[float]:
+    return location[::-1] if location else position
+
+
 def targets(standing: Standing, search: str, key: str | None) -> dict[str, Any]:
     """The chosen target stays, whatever is searched for."""
     matches = matcher(search)
@@ -123,17 +131,24 @@ def targets(standing: Standing, search: str, key: str | None) -> dict[str, Any]:
     alike = [story for story in tracks if bool(story.last.location) == is_geographic]
     found = [story for story in alike if matches(story)]
     shown = [*found, chosen] if chosen and chosen not in found else found
-    clutter = [] if is_geographic else list(standing.board.clutter)
+    recent = list(standing.board.clutter)
+    clutter = [
+        _on_map(place_of(plot), plot.observed_location)
+        for plot in recent
+        if plot.index > recent[-1].index - _CLUTTER_SCANS
+        and bool(plot.observed_location) == is_geographic
+    ]
     return {
         "is_geographic": is_geographic,
-        "is_polar": bool(clutter) or any(map(_is_polar, alike[:3])),
+        "is_polar": not is_geographic and (bool(recent) or any(map(_is_polar, alike[:3]))),
         "matches": len(found),
         "elsewhere": len(tracks) - len(alike),
         "targets": list(filter(None, (_target(standing, story) for story in shown))),
         "track": _whole_track(standing, chosen) if chosen else None,
-        "clutter": [
-            from_polar(plot.observed)
-            for plot in clutter
-            if plot.index > clutter[-1].index - _CLUTTER_SCANS
+        "clutter": clutter,
+        "sensors": [
+            {"name": f"sensor {printable(name)}".strip(), "at": _on_map(position, location)}
+            for name, position, location in sites_of(standing.source)
+            if bool(location) == is_geographic
         ],
     }

@@ -41,6 +41,8 @@ class Layout:
         cells: list[Any] = [event.index, event.time, event.outlier]
         for name, width in self.widths.items():
             value = getattr(event, name)
+            if name == "observed" and event.observed_position:  # the map needs to know where
+                value = [*(event.observed_location or event.observed_position), None, None][:width]
             fits = isinstance(value, list) and len(value) == width
             cells += value if fits else [None if isinstance(value, list) else value] * width
         return [math.nan if cell is None else cell for cell in cells]

@@ -21,7 +21,7 @@ _TROUBLES = ("unreadable", "dropped", "missing", "late", "repeated")
 
 class Standing:
     def __init__(self, board: Board, source: Source, has_ended: bool) -> None:
-        self.board, self._source, self._overview = board, source, Overview.of(source)
+        self.board, self.source, self._overview = board, source, Overview.of(source)
         self.stories = [story for story in list(board.stories.values()) if story.last.index >= 0]
         self.open = sorted(board.open.copy().values(), key=_urgency)[::-1]
         intakes, self._now = self._overview.intakes, time.time()
@@ -64,7 +64,7 @@ class Standing:
         return age > max(_GAPS_OF_SILENCE * float(gaps.mean()), 2 * float(gaps.max()), 2)
 
     def of_run(self) -> dict[str, Any]:
-        overview, report, heard = self._overview, self._source.report, self.board.heard
+        overview, report, heard = self._overview, self.source.report, self.board.heard
         down = [printable(one.name) for one in overview.sources() if not one.connected]
         if self._has_ended:
             status = "ended"
@@ -73,7 +73,7 @@ class Standing:
         progress = None
         if status == "reading":
             try:
-                progress = self._source.progress()
+                progress = self.source.progress()
             except (OSError, ValueError):  # the run has just closed the file
                 progress = None
         sinks = [] if self._has_ended else overview.sinks()
@@ -85,7 +85,7 @@ class Standing:
             "last_time": heard.latest_time() if heard else None,
             "last_heard": heard.heard if heard else None,
             "now": self._now,
-            "timezone": self._source.options.timezone,
+            "timezone": self.source.options.timezone,
             "series": len(self.stories),
             "readings": report.readings,
             "troubles": {name: getattr(report, name) for name in _TROUBLES},

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from streamkf.connectors.dashboard.board import Board
 from streamkf.connectors.dashboard.rows import INDEX, OUTLIER, TIME
 from streamkf.connectors.dashboard.story import Story
-from streamkf.connectors.history import History, Past, from_polar
+from streamkf.connectors.history import History, Past, place_of
 from streamkf.stream import AlertEvent, EstimateEvent
 from streamkf.stream.report import printable
 
@@ -82,7 +82,9 @@ def view(board: Board, key: str | None, search: str) -> dict[str, Any]:
             or now - (track["time"] or 0) < _LOST_FOR_SECONDS
         ],
         "clutter": [
-            from_polar(e.observed) for e in clutter if e.index > clutter[-1].index - _CLUTTER_SCANS
+            history.point(place_of(e), e.observed_location)
+            for e in clutter
+            if e.index > clutter[-1].index - _CLUTTER_SCANS
         ],
         "polar": bool(clutter) or any(not series[name].last.location for name in tracks),
     }

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 from streamkf.connectors.dashboard.story import Mark, Story
+from streamkf.connectors.history import speed_of
 from streamkf.filters import RadarTracker
 from streamkf.filters.alert_words import show_numbers, with_unit
 from streamkf.filters.durations import rate_unit
@@ -32,7 +33,7 @@ def value_and_unit(story: Story) -> tuple[str, str]:
     """The last reading, with the digits that its noise leaves meaningful. A target's speed."""
     last = story.last
     if story.rows.layout.is_track:
-        return f"{math.hypot(*last.mean[2:4]):.1f}", "m/s"
+        return f"{speed_of(last.mean):.1f}", "m/s"
     readings, spreads = listed(last.observed), listed(last.expected_std)
     texts = []
     for n, reading in enumerate(readings[:_SHOWN_COMPONENTS]):

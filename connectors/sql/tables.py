@@ -90,13 +90,20 @@ def _incident(event: AlertEvent | ClearEvent) -> str:
     return hashlib.blake2b(named, digest_size=12).hexdigest()
 
 
+def _of_plot(e: EstimateEvent) -> dict[str, Any]:
+    names = ("sensor", "observed_position", "observed_location") if e.position_cov else ()
+    return {name: value for name in names if (value := getattr(e, name))}
+
+
 def _estimate(e: EstimateEvent) -> tuple[Any, ...]:
     """The numbers of a vector are lists, and go to the column `vector` by name."""
     numbers: Sequence[Any] = e.observed, e.mean, e.std, e.expected, e.expected_std, e.rate
     vector, lists = None, (e.regimes, e.position_cov, e.location)
     if list in map(type, numbers):
         named = zip(_NUMBERS, numbers, strict=True)
-        vector = _json({name: value for name, value in named if isinstance(value, list)})
+        vector = _json(
+            {name: value for name, value in named if isinstance(value, list)} | _of_plot(e)
+        )
         numbers = [None if isinstance(value, list) else value for value in numbers]
     return (
         _text(e.key), e.index, e.time, *numbers, e.outlier, vector,

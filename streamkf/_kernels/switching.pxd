@@ -24,4 +24,5 @@ cdef class SwitchingKernel(RegimeKernel):
     cdef void mix(self) noexcept nogil
     cdef void score_mixed(self, const double* y) noexcept nogil
     cdef int score_by_density(self, const double* y) except -1
+    cdef inline double* candidates_of(self, int mode) noexcept nogil
     cdef double weigh_back(self, int mode) noexcept nogil

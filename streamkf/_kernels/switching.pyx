@@ -19,7 +19,10 @@ cdef class SwitchingKernel(RegimeKernel):
     cdef configure(self, tables, bint merges_first, Py_ssize_t state, Py_ssize_t scratch):
         cdef Py_ssize_t k = len(tables.log_initial), d = tables.dim_y
         cdef Py_ssize_t size = gaussian_size(tables.hidden + d)
-        self.adopt_tables(tables, k + k * size + d + state, k + k * k * (3 + size + d) + scratch)
+        cdef Py_ssize_t candidates = (k if merges_first else k * k) * size
+        self.adopt_tables(
+            tables, k + k * size + d + state, k + k * k * (3 + d) + candidates + scratch
+        )
         self.merges_first = merges_first
         self.densities, self.has_densities = tables.densities, tables.densities is not None
         self.log_weights = self.state
@@ -31,7 +34,7 @@ cdef class SwitchingKernel(RegimeKernel):
         self.back = self.scores + k * k
         self.joint = self.back + k * k
         self.candidates = self.joint + k * k
-        self.innovations = self.candidates + k * k * size
+        self.innovations = self.candidates + candidates
         self.scratch = self.innovations + k * k * d
 
     def _layout(self):
@@ -63,10 +66,11 @@ cdef class SwitchingKernel(RegimeKernel):
             self.score_mixed(y)
 
         for j in range(k):
-            self.shares[j] = self.weigh_back(j)
+            if collapses or self.has_densities:
+                self.shares[j] = self.weigh_back(j)
             if collapses and self.shares[j] > -INFINITY:
                 collapse(
-                    self.n, self.candidates + j * k * size, self.back + j * k, k,
+                    self.n, self.candidates_of(j), self.back + j * k, k,
                     self.order, self.gaussians + j * size, self.work,
                 )
         memcpy(self.log_weights, self.shares, k * sizeof(double))
@@ -81,6 +85,11 @@ cdef class SwitchingKernel(RegimeKernel):
         self.report_regimes(self.joint, t)
         self.report_state(self.gaussians, self.shares, k)
         return 0
+
+    cdef inline double* candidates_of(self, int mode) noexcept nogil:
+        """By the mode before. IMM has pairs only at the first reading, each of a mode with itself.
+        """
+        return self.candidates + (not self.merges_first) * mode * self.modes * gaussian_size(self.n)
 
     cdef double weigh_back(self, int mode) noexcept nogil:
         """Fill one row of `back` from the scores, and return the mode's log weight."""
@@ -98,7 +107,7 @@ cdef class SwitchingKernel(RegimeKernel):
                 pair = j * k + i
                 if self.log_weights[i] + self.scores[pair] > -INFINITY:
                     self.scores[pair] += self.follow(
-                        i, j, self.gaussians + i * size, y, self.candidates + pair * size,
+                        i, j, self.gaussians + i * size, y, self.candidates_of(j) + i * size,
                         self.innovations + pair * self.dim_y,
                     )
 
@@ -125,6 +134,7 @@ cdef class SwitchingKernel(RegimeKernel):
                     j, j, self.candidates + j * size, y, self.gaussians + j * size,
                     self.innovations + j * self.dim_y,
                 )
+                self.shares[j] += loglik  # the same for each mode before, so `back` stands
                 for i in range(k):
                     self.scores[j * k + i] += loglik
 

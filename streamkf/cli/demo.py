@@ -12,7 +12,7 @@ from streamkf.cli.messages import explained
 
 DEMOS = {
     "sensor": "a simulated sensor, filtered live, and its jumps",
-    "radar": "targets in clutter, tracked live in the browser",
+    "radar": "aircraft seen by two rotating radars, tracked live in the browser",
     "changes": "each kind of change, found with no settings",
     "alerts": "faults in a building, found with no settings and put into words",
     "site": "a building run from a config file into SQLite, with no server",

@@ -80,11 +80,12 @@ def _declare(wrapper: Callable[..., None], parameters: Iterable[inspect.Paramete
 def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command SOURCE and the flags above. It receives the opened source, first.
 
-    A parameter called `flags` is replaced by those of `FilterFlags`.
+    A parameter called `flags` is replaced by the fields of its class.
     """
     shared, own = _parameters(_flags), _parameters(command)
     del own["source"]
-    chosen = _parameters(FilterFlags) if own.pop("flags", None) else {}
+    kind = own.pop("flags").annotation if "flags" in own else None
+    chosen = _parameters(kind) if kind else {}
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
@@ -92,11 +93,11 @@ def takes_source(command: Callable[..., None]) -> Callable[..., None]:
 
         options = {name: arguments.pop(name) for name in shared}
         urls = options.pop("source")
-        if chosen:
+        if kind:
             if urls[0].startswith("radar:"):
                 arguments["model"] = arguments["model"] or "radar"
             options["joint"] |= arguments["model"] == "radar"
-            arguments["flags"] = FilterFlags(**{name: arguments.pop(name) for name in chosen})
+            arguments["flags"] = kind(**{name: arguments.pop(name) for name in chosen})
         with explained():
             source = open_feed(urls, options)
             source.report.on_note = say

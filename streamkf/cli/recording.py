@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import asyncio
+from typing import Any
 
-from streamkf.stream import Reading, Source
+from streamkf.filters.tracking.plots import is_packed, unpack
+from streamkf.stream import Event, Reading, Source
 from streamkf.stream.estimates import has_gap, is_too_large, plain_value
 from streamkf.stream.series import note_too_large
 from streamkf.stream.timeline import Timed, Timeline
 
 
-def read_all(source: Source) -> dict[str, list[Reading]]:
-    """The readings of each series, without exact repeats."""
+def read_all(source: Source, others: list[Any] | None = None) -> dict[str, list[Reading]]:
+    """The readings of each series, without exact repeats. A source's own events go to `others`."""
     series: dict[str, list[Reading]] = {}
     timelines: dict[str, Timeline] = {}
     fields: dict[str, tuple[str, ...] | None] = {}
@@ -21,11 +23,14 @@ def read_all(source: Source) -> dict[str, list[Reading]]:
         for time, value in admitted:
             series[key].append(Reading(key, value, time, fields[key]))
             report.readings += 1
-            report.missing += has_gap(value)
+            report.missing += not unpack(value).is_seen if is_packed(value) else has_gap(value)
 
     async def gather() -> None:
         async for batch in source:
             for reading in batch:
+                if others is not None and isinstance(reading, Event):
+                    others.append(reading)
+                    continue
                 key, value, time = reading.key, plain_value(reading.value), reading.time
                 if key not in series:
                     series[key], timelines[key], fields[key] = [], Timeline(), reading.fields

@@ -6,11 +6,13 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from streamkf.cli.reading import takes_source
+from streamkf.config.filtering import TrackingFlags
 
 if TYPE_CHECKING:
     from streamkf.stream import Event, Reading, Source
@@ -23,19 +25,25 @@ EXAMPLES = """\b
 Examples:
   streamkf smooth readings.csv --to smooth.csv
   streamkf smooth readings.csv --model model.toml
+  streamkf smooth ships.csv --model radar --key MMSI --to tracks.geojson
 """
 
 
 @takes_source
 def smooth(
     source: Source,
+    flags: TrackingFlags,
     to: Annotated[
         list[str] | None,
-        Option(metavar="SINK", help="A .jsonl or .csv path (default: standard output)."),
+        Option(metavar="SINK", help="A .jsonl, .csv or .geojson path (default: standard output)."),
     ] = None,
     model: Annotated[
         str | None,
-        Option(metavar="PATH", help="A model saved as TOML. Without one, jumps stay sharp."),
+        Option(
+            "--model",
+            metavar="MODEL",
+            help="A TOML model file, or radar. Without one, jumps stay sharp.",
+        ),
     ] = None,
     angles: Annotated[
         list[str] | None,
@@ -46,17 +54,25 @@ def smooth(
     from streamkf.cli.messages import say
     from streamkf.cli.recording import read_all
     from streamkf.cli.running import write_all
+    from streamkf.cli.smooth_tracks import smoothed_track
     from streamkf.config.models import read_model
+    from streamkf.config.tracking import refuse_sensor_flags, tracked
     from streamkf.stream.outputs import Outputs
 
-    loaded = read_model(model) if model else None
-    outputs = Outputs(to or ["-"], source)
-    series, batches = read_all(source), []
+    if model == "radar":
+        [source], make_filter = tracked([(source, flags)])
+        smoothed = partial(smoothed_track, make_filter=make_filter)
+    else:
+        refuse_sensor_flags(flags)
+        loaded = read_model(model) if model else None
+        smoothed = partial(_smoothed, model=loaded, declared=angles or (), source=source)
+    outputs, others = Outputs(to or ["-"], source), list[Any]()
+    series, batches = read_all(source, others), []
     with _progress(source.report.readings) as advance:
         for readings in series.values():
-            batches.append(_smoothed(readings, loaded, angles or (), source))
+            batches.append(smoothed(readings))
             advance(len(readings))
-    write_all(source, outputs, batches)
+    write_all(source, outputs, [*batches, others] if others else batches)
     source.report.jumps = sum(event.type == "jump" for events in batches for event in events)
     say(source.report.summary())
 

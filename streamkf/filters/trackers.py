@@ -31,7 +31,7 @@ def _checked(**deviations: float | None) -> dict[str, Any]:
 
 
 class Tracker(Filter, TrackerKernel):
-    __slots__ = ("_given",)
+    __slots__ = ("_given", "_plain")
     _given: dict[str, Any]
     _state_version = 2
     _migrations: ClassVar[dict[int, stored.Migration]] = {1: _from_version_1}
@@ -41,8 +41,12 @@ class Tracker(Filter, TrackerKernel):
 
     def _start(self, coordinates: int, *deviations: float) -> None:
         dimensions = 2 if math.isnan(deviations[2]) else 3
-        plain = Plot(NAN, coordinates, dimensions, (NAN,) * 3, deviations)
-        manoeuvres.BANKS[dimensions].configure(self, plain)
+        self._plain = Plot(NAN, coordinates, dimensions, (NAN,) * 3, deviations)
+        manoeuvres.BANKS[dimensions].configure(self, self._plain)
+
+    def _as_plot(self, pair: list[float | None], time: float | None) -> Plot:
+        y = tuple(NAN if x is None else x for x in pair)
+        return self._plain._replace(time=NAN if time is None else time, y=(*y, NAN), observed=y)
 
     def _arguments(self) -> dict[str, Any]:
         return self._given
@@ -75,9 +79,9 @@ class Tracker(Filter, TrackerKernel):
     ) -> tuple[list[float], list[float] | None]:
         """The `position_cov` and `location` of an event."""
         (east, mixed, *_), (_, north, *_) = estimate.cov[:2].tolist()
-        return [east, mixed, north], self._location(*estimate.mean[:2].tolist(), plot)
+        return [east, mixed, north], self._location(plot, *estimate.mean[:2].tolist())
 
-    def _location(self, east: float, north: float, plot: Plot | None) -> list[float] | None:
+    def _location(self, plot: Plot | None, east: float, north: float) -> list[float] | None:
         if plot.coordinates == GEOGRAPHIC if plot else self._given.get("geographic"):
             return list(_on_sphere(self._origin(), east, north))
         if plot and not math.isnan(plot.origin[0]):

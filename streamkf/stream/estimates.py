@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from streamkf._kernels.inputs import as_reading
-from streamkf.filters import Estimate, Jump
+from streamkf.filters import Jump
 from streamkf.filters.trackers import Tracker
 from streamkf.filters.tracking.earth import plane_at
 from streamkf.filters.tracking.plots import GEOGRAPHIC, Plot, is_packed
@@ -19,7 +20,7 @@ LARGEST_VALUE = 1e100  # the filters square their errors, so they take more for 
 
 
 def plain_value(value: Any) -> Any:
-    """A float, None, a list of those, or a plot. What is not finite, or is too large, is missing."""
+    """A float, None, a list of those, or a plot. What is not finite or too large is missing."""
     if value is None or is_packed(value):
         return value
     if isinstance(value, list | tuple | np.ndarray) and np.ndim(value):
@@ -59,15 +60,17 @@ def placed(plot: Plot) -> tuple[str | None, list[float] | None, list[float] | No
     return plot.sensor or None, position, list(location) if location else None
 
 
-def track_event(key: str, tracker: Tracker, plot: Plot, estimate: Estimate) -> EstimateEvent:
-    """Of the plot that `tracker` has just taken."""
-    assert estimate.regimes is not None
+def track_event(key: str, index: int, tracker: Tracker, plot: Plot, estimate: Any) -> EstimateEvent:
+    cov, location = tracker._describe(estimate, plot)
     return EstimateEvent(
-        key, tracker.count - 1, plain_value(plot.time), [x if x == x else None for x in plot.observed],
-        np.asarray(estimate.mean).tolist(), np.asarray(estimate.std).tolist(), estimate.outlier,
-        estimate.regimes.tolist(), *tracker._describe(estimate, plot), None, None, None,
-        *placed(plot),
+        key, index, plain_value(plot.time), gaps_as_none(plot.observed), estimate.mean.tolist(),
+        estimate.std.tolist(), estimate.outlier, estimate.regimes.tolist(), cov, location,
+        None, None, None, *placed(plot),
     )  # fmt: skip
+
+
+def gaps_as_none(numbers: Iterable[float]) -> list[Any]:
+    return [x if x == x else None for x in numbers]
 
 
 def jump_event(

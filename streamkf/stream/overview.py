@@ -104,3 +104,9 @@ class Overview:
         """The series of the sources that are silent as a whole."""
         watches = (intake.watch for intake in self.intakes)
         return [key for watch in watches if watch.vigils.clock.outage for key in watch.all_keys()]
+
+
+def sites_of(source: Source) -> list[tuple[str, list[float], list[float] | None]]:
+    """`Source._sites`, of all the sources of its run."""
+    sources = [intake.source for intake in Overview.of(source).intakes] or [source]
+    return [site for one in sources for site in one._sites()]

@@ -293,7 +293,7 @@ class SeriesTable:
                 "They must be positive when moving away, and good to --range-rate-std",
                 once="odd rates",
             )
-        events.append(track_event(key, tracker, plot, estimate))
+        events.append(track_event(key, tracker.count - 1, tracker, plot, estimate))
         self._tell(reading, series, estimate, events, vigils)
 
     def _tell(

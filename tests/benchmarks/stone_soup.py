@@ -56,6 +56,8 @@ def tracks(scans, radar, speed, is_jpda, noise, plots, misses):
             rows = [[Bearing(np.radians(90 - bearing)), distance] for distance, bearing in scan]
             yield now, {Detection(row, timestamp=now, measurement_model=sensor) for row in rows}
 
-    kind, associator = (MultiTargetMixtureTracker, joint) if is_jpda else (MultiTargetTracker, nearest)
+    kind, associator = (
+        (MultiTargetMixtureTracker, joint) if is_jpda else (MultiTargetTracker, nearest)
+    )
     tracker = kind(initiator, UpdateTimeStepsDeleter(misses), detections(), associator, updater)
     return [[complex(*one.state_vector[[0, 2], 0]) for one in found] for _, found in tracker]

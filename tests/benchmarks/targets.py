@@ -39,7 +39,9 @@ def sensor_cases(label, skies_, radar, folder, near=skies.CUT_OFF):
     patched = rotating._replace(patch=(0.15 + 0.1j) * radar.reach)
 
     def two_sites(paths, seed):
-        seen = [(one.watch(paths, seed=seed + n), one.place) for n, one in enumerate([rotating, second])]
+        seen = [
+            (one.watch(paths, seed=seed + n), one.place) for n, one in enumerate([rotating, second])
+        ]
         rows = np.vstack([np.c_[rows, 0 * rows[:, :2] + [at.real, at.imag]] for rows, at in seen])
         rows = rows[rows[:, 0].argsort()]
         return polar_table(rows, sensor_east=rows[:, 6], sensor_north=rows[:, 7])
@@ -81,7 +83,12 @@ def with_elevation(folder):
                 truths = np.array([(x.real, x.imag, up) for x, up in (p.at(e.time) for p in paths)])
                 errors.append(np.linalg.norm(truths - e.mean[:3], axis=1).min())
     detail = f"root mean square {np.mean(np.square(errors)) ** 0.5:.0f} m"
-    show("with elevation, at 30 km: 99th percentile in m", np.percentile(errors, 99), "<= 100", detail)
+    show(
+        "with elevation, at 30 km: 99th percentile in m",
+        np.percentile(errors, 99),
+        "<= 100",
+        detail,
+    )
 
 
 def scans_of(rows, radar, seconds):
@@ -104,9 +111,17 @@ def scale(folder):
         path = folder / f"{count}.csv"
         path.write_text(polar_table(radar._replace(turning=1).watch(paths, 200)))
         commands[count] = lambda path=path, radar=radar: track(path, radar)
-    for label, times in ("scans", best_times(tasks, 3)), ("a rotating radar's file", best_times(commands, 2)):
+    for label, times in (
+        ("scans", best_times(tasks, 3)),
+        ("a rotating radar's file", best_times(commands, 2)),
+    ):
         detail = f"{1e3 * times[1000] / 50:.0f} ms a scan"
-        show(f"1,000 and 1,000 against 100 and 100: {label}", times[1000] / times[100], "<= 12", detail)
+        show(
+            f"1,000 and 1,000 against 100 and 100: {label}",
+            times[1000] / times[100],
+            "<= 12",
+            detail,
+        )
     command = [sys.executable, "-m", "streamkf", "run", path, *map(str, radar.flags)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     show("  the whole command's memory in MB", peak_megabytes(process), "< 500")

@@ -92,7 +92,7 @@ def test_an_old_output_is_replaced_only_by_a_usable_input(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "suffix", ["duckdb", "arrow", "XLSX", "geojson", "csv.gz", "xml", "png", "h5", "zip"]
+    "suffix", ["duckdb", "arrow", "XLSX", "kml", "csv.gz", "xml", "png", "h5", "zip"]
 )
 def test_a_name_that_promises_another_format_is_refused(tmp_path, suffix):
     with pytest.raises(sk.OutputError, match="its name promises"):

@@ -137,7 +137,9 @@ def track(path, radar, many=None, notes=None, state=None, **sensor):
     """The events of a file, as from `streamkf run --model radar`, without a process."""
     noise, source, sink = radar[1:3], sk.open_source(path, joint=True), _Events()
     source.report.on_note = ([] if notes is None else notes).append
-    targets = sk.track_targets(source, sk.MultiTargetTracker(*noise), many, sk.TrackingSensor(**sensor))
+    targets = sk.track_targets(
+        source, sk.MultiTargetTracker(*noise), many, sk.TrackingSensor(**sensor)
+    )
     asyncio.run(sk.Pipeline(targets, lambda: sk.RadarTracker(*noise), [sink], state=state).run())
     return sink.events
 

@@ -12,7 +12,7 @@ class Drawing {
   toPlane = (x, y) => [this.centre[0] + (x - this.width / 2) / this.pixels, this.centre[1] - (y - this.height / 2) / this.pixels];
   place = (point) => this.fromPlane(this.projection.toPlane(point));
 
-  draw({ targets, track, clutter, is_polar }, chosenKey) {
+  draw({ targets, track, clutter, sensors, is_polar }, chosenKey) {
     Object.assign(this.canvas, { width: this.width * devicePixelRatio, height: this.height * devicePixelRatio });
     const pen = (this.pen = this.canvas.getContext("2d"));
     this.colours = Object.fromEntries(["page", "text", "muted", "grid", "reading", "estimate", "jump"].map((name) => [name, colour(name)]));
@@ -22,6 +22,7 @@ class Drawing {
     if (is_polar) this.rings();
     else this.graticule();
     this.dots(clutter, 1.2);
+    this.dots(sensors.map(({ at }) => at), 4, "text");
     const chosen = targets.find(({ key }) => key === chosenKey), isQuiet = (target) => QUIET_STATES.includes(target.state);
     for (const target of targets) this.path(target.trail.map(this.place), isQuiet(target) ? "reading" : "estimate", 1.2, isQuiet(target));
     if (chosen && track) this.wholeTrack(track);
@@ -31,6 +32,7 @@ class Drawing {
       const text = isQuiet(target) ? `${target.name} · ${target.state} ${showAge(target.age)}` : target.name;
       this.label(text.length > 60 ? `${text.slice(0, 59)}…` : text, this.place(target.trail.at(-1)), isQuiet(target) ? "muted" : "text");
     }
+    for (const { at, name } of sensors) this.label(name, this.place(at), "muted");
     for (const { at, text } of chosen && track ? track.manoeuvres.toReversed() : []) this.label(text, this.place(at), "jump");
   }
 

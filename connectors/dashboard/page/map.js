@@ -12,7 +12,7 @@ const mapView = {
     row.classList.toggle("is-chosen", target.key === address.now.target);
     showBadge(badge, target.state === "normal" ? "" : target.state);
     write(name, target.name);
-    write(when, `${target.speed.toFixed(1)} m/s${target.age === null ? "" : ` · ${showAge(target.age)}`}`);
+    write(when, `${target.speed.toFixed(1)} m/s${target.altitude === null ? "" : ` · ${showNumber(Math.round(target.altitude), 1)} m up`}${target.age === null ? "" : ` · ${showAge(target.age)}`}`);
   }),
 
   enter() {
@@ -56,6 +56,7 @@ const mapView = {
       Position: this.projection.showPoint(target.trail.at(-1), is_polar),
       Within: `${showDistance(target.ellipse[0], Math.max(target.ellipse[0] / 10, 0.1))}, 95% of the time`,
       Speed: `${target.speed.toFixed(1)} m/s, ${(target.speed * KNOTS).toFixed(1)} kn`,
+      ...(target.altitude === null ? {} : { Altitude: `${showNumber(Math.round(target.altitude), 1)} m` }),
       Heading: `${Math.round(target.heading) % 360}°${target.speed < 0.5 ? ", but it hardly moves" : ""}`,
       "Last fix": showWithZone(track.last_fix),
       Age: showAge(target.age),
@@ -67,8 +68,8 @@ const mapView = {
   view() {
     const [x, y, span] = ["x", "y", "span"].map((name) => address.number(name));
     if (span > 0 && x !== undefined && y !== undefined) return { centre: this.projection.toPlane([x, y]), span: Math.min(Math.max(span, LEAST_SPAN), MOST_SPAN) };
-    const { targets, track, is_polar, clutter } = this.answer, canvas = byId("canvas");
-    const points = track?.path.length ? track.path : [...targets.flatMap(({ trail }) => [trail[0], trail.at(-1)]), ...(is_polar ? [[0, 0], ...clutter] : [])];
+    const { targets, track, is_polar, clutter, sensors } = this.answer, canvas = byId("canvas");
+    const points = track?.path.length ? track.path : [...targets.flatMap(({ trail }) => [trail[0], trail.at(-1)]), ...sensors.map(({ at }) => at), ...(is_polar ? [[0, 0], ...clutter] : [])];
     const plane = (points.length ? points : [[0, 0]]).map((point) => this.projection.toPlane(point));
     const [[west, east], [south, north]] = [0, 1].map((axis) => plane.reduce(([low, high], point) => [Math.min(low, point[axis]), Math.max(high, point[axis])], [Infinity, -Infinity]));
     const old = this.fitted && new Drawing(canvas, this.projection, this.fitted);

@@ -15,7 +15,9 @@ from streamkf._kernels.tracking.existence cimport (
 from streamkf._kernels.tracking.matching cimport Edge, Matching
 from streamkf._kernels.tracking.plot cimport POLAR, Plot, blank, radians
 from streamkf._kernels.tracking.point_index cimport PointIndex
-from streamkf._kernels.tracking.sensor cimport LIKELY_TRACK, NOBODY, TARGET, Sensor, Sighting
+from streamkf._kernels.tracking.sensor cimport (
+    LIKELY_TRACK, NOBODY, TARGET, Sensor, Sighting, log_normal,
+)
 from streamkf._kernels.tracking.tracker cimport Summary, TrackerKernel
 
 # Log odds that a track is a target and not clutter (Sittler, 1964).
@@ -24,6 +26,7 @@ cdef double MOST_TENTATIVE_PLOTS = 30
 cdef double LONGEST_UNSEEN = 30  # scans
 cdef double TWIN_STRIKES = 2.5
 cdef double HARDEST_TURN = 0.3, HARDEST_PUSH = 80  # radians a second, and m/s²
+cdef double WIDEST_NOISE = 0.12 ** 2 / 3  # of the coarse motions, on a position
 cdef double ODD_RATE = 0.05  # the chance that a target's plot has a rate that cannot be used
 cdef double FIRST_VISIBLE = 0.7, OUT_OF_SIGHT = 0.02  # to a sensor that has not yet seen it
 
@@ -221,6 +224,27 @@ cdef class Associator:
             east, north, 3 * doubt + speed * span + swerve * far * far / 2 + slant
         )
 
+    cdef double log_tail(self, Candidate track, Sighting one) noexcept:
+        """Far from the track, more than `follow` would give, at a small part of its cost."""
+        cdef const Summary* state = &track.summary
+        cdef const double* p = state.cov
+        cdef double dt = one.plot.time - state.latest
+        cdef double swerve = (state.mean[3] ** 2 + state.mean[4] ** 2) * fabs(dt) ** 3 * WIDEST_NOISE
+        cdef double miss[2]
+        cdef double cov[3]
+        cdef int i, a, b
+        if self.kernel.dims == 3 and isnan(one.plot.y[2]):
+            return INFINITY
+        for i in range(3):
+            a, b = i // 2, (i + 1) // 2
+            cov[i] = one.cov[i] + swerve * (a == b) + 2 * (
+                p[6 * a + b] + dt * (p[6 * a + b + 3] + p[6 * b + a + 3] + dt * p[6 * a + b + 21])
+            )
+        for i in range(2):
+            miss[i] = one.at[i] - state.mean[i] - dt * state.mean[3 + i]
+        cdef double density = log_normal(miss, cov)
+        return density - self.sensor.log_clutter(one) if density > -INFINITY else density
+
     cdef int offer_plots(self, Candidate track) except -1:
         cdef Record* record = &track.record
         cdef View* view = view_of(&record.existence, self.number)
@@ -238,9 +262,11 @@ cdef class Associator:
         for n in range(self.gate(track)):
             column = self.index.found[n]
             one = <Sighting> self.sightings[column]
-            if self.takers[column] is None and not (
-                view and fabs(one.plot.time - view.hit) <= self.spacing
-            ):
+            if self.takers[column] is not None:
+                continue
+            if view and fabs(one.plot.time - view.hit) <= self.spacing:
+                continue
+            if self.log_tail(track, one) + log(seen / (1 - seen)) > -1:
                 self.lend(track)
                 ratio = self.follow(one)
                 gain = ratio + log(seen / (1 - seen))

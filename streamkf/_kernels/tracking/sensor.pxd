@@ -1,3 +1,5 @@
+from libc.math cimport INFINITY, M_PI, log, sqrt
+
 from streamkf._kernels.tracking.plot cimport Plot
 from streamkf._kernels.tracking.point_index cimport PointIndex
 
@@ -13,6 +15,15 @@ cdef class Sighting:
     cdef double error  # the root of its trace
     cdef public double log_clutter  # NaN until it is asked for
     cdef public int owner
+
+
+cdef inline double log_normal(const double* miss, const double* cov) noexcept nogil:
+    """The density in a plane, or -inf beyond 6 deviations."""
+    cdef double area = cov[0] * cov[2] - cov[1] * cov[1]
+    cdef double squared = (
+        cov[2] * miss[0] ** 2 - 2 * cov[1] * miss[0] * miss[1] + cov[0] * miss[1] ** 2
+    ) / area
+    return -squared / 2 - log(2 * M_PI * sqrt(area)) if squared < 36 else -INFINITY
 
 
 # What a sensor has learned. It is stored by name.

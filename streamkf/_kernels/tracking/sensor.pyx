@@ -60,11 +60,7 @@ cdef double log_in_line(Sighting first, Sighting second, Sighting third) noexcep
     for i in range(3):
         cov[i] = third.cov[i] + (1 + ratio) ** 2 * second.cov[i] + ratio * ratio * first.cov[i]
     cov[0], cov[2] = cov[0] + swerve * swerve, cov[2] + swerve * swerve
-    cdef double area = cov[0] * cov[2] - cov[1] * cov[1]
-    cdef double squared = (
-        cov[2] * miss[0] ** 2 - 2 * cov[1] * miss[0] * miss[1] + cov[0] * miss[1] ** 2
-    ) / area
-    return -squared / 2 - log(2 * M_PI * sqrt(area)) if squared < 25 else -INFINITY
+    return log_normal(miss, cov)
 
 
 @cython.final
@@ -152,7 +148,7 @@ cdef class Sensor:
     cdef double log_pair(self, Sighting first, Sighting second) noexcept:
         """The odds of the second plot, if any speed up to the limit is as likely as another."""
         cdef double seconds = second.plot.time - first.plot.time, distance = apart(first, second)
-        cdef double blur = hypot(first.error, second.error)
+        cdef double blur = sqrt(first.error ** 2 + second.error ** 2)
         cdef double reach = self.max_speed * seconds + 2 * blur
         if distance > reach or seconds < 0.4 * self.lore.period or seconds <= 0:
             return -INFINITY
@@ -174,15 +170,18 @@ cdef class Sensor:
         cdef Sighting first, second
         cdef tuple best = None
         cdef double period = self.lore.period, seconds, distance, score, ceiling, ratio
+        # Where a false plot is likely within reach, a start with a miss in it proves too little.
+        cdef bint is_dense = self.log_clutter(third) + log(M_PI * (period * self.max_speed) ** 2) > -1
+        cdef double most = 1.25 if is_dense else 2.5, middle = (most + 0.75) / 2  # periods
         cdef Py_ssize_t n, count = self.lone_index.near(
-            third.at[0], third.at[1], 2.5 * period * self.max_speed + 2 * third.error
+            third.at[0], third.at[1], most * period * self.max_speed + 2 * third.error
         )
         cdef list nearby = [self.lone[self.lone_index.found[n]] for n in range(count)]
         for second in nearby:
             seconds, distance = third.plot.time - second.plot.time, apart(second, third)
-            if second.owner == TARGET or not 0.4 * period <= seconds <= 2.5 * period:
+            if second.owner == TARGET or not 0.4 * period <= seconds <= most * period:
                 continue
-            if distance > self.max_speed * seconds + 2 * hypot(second.error, third.error):
+            if distance > self.max_speed * seconds + 1.5 * (second.error + third.error):
                 continue
             score = self.log_misses(second, third) - self.log_clutter(third)
             ceiling = self.log_pair(second, third) - log(
@@ -190,11 +189,11 @@ cdef class Sensor:
             )
             if score + ceiling < least:
                 continue
-            ratio = period / seconds  # the first plot is one or two periods before the second
+            ratio = period / seconds
             count = self.lone_index.near(
-                second.at[0] + 1.5 * ratio * (second.at[0] - third.at[0]),
-                second.at[1] + 1.5 * ratio * (second.at[1] - third.at[1]),
-                1.5 * ratio * distance + 6 * second.error,
+                second.at[0] + middle * ratio * (second.at[0] - third.at[0]),
+                second.at[1] + middle * ratio * (second.at[1] - third.at[1]),
+                (most - middle + 0.25) * ratio * distance + 2 * most * second.error,
             )
             for n in range(count):
                 first = <Sighting> self.lone[self.lone_index.found[n]]

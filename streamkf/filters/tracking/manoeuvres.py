@@ -17,8 +17,9 @@ from streamkf.filters.tracking.plots import Plot
 from streamkf.models.tables import Tables, logarithm
 
 REGIMES = ("straight", "turning left", "turning right", "speeding up", "slowing down", "erratic")
-_CLIMB = 0.005
 _STRAIGHT, _LEFT, _RIGHT, _FASTER, _SLOWER, _ERRATIC = range(len(REGIMES))
+REVERSED_REGIMES = [_STRAIGHT, _RIGHT, _LEFT, _SLOWER, _FASTER, _ERRATIC]  # with time running back
+_CLIMB = 0.005  # the least noise of climbing in a manoeuvre
 
 
 class _Mode(NamedTuple):
@@ -84,6 +85,7 @@ class Bank:
         self._regime_of = np.array([mode.regime for mode in modes], dtype=np.int64)
         self._log_successors = logarithm(_successors(modes))
         self._log_initial = np.append(np.log(0.8), np.log(0.2) + self._log_successors[0, 1:])
+        self.usual_regimes = np.bincount(self._regime_of, np.exp(self._log_initial))
 
     def configure(self, kernel: TrackerKernel, plain: Plot) -> None:
         """`plain` has the sensor of a bare reading. The tables are room for each plot's steps."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -83,7 +83,7 @@ def find(times: Array, places: Array, given: float | None, is_forced: bool) -> F
     return Finding("reports", period) if is_sure or is_forced else None
 
 
-def _are_scans(groups: Array, places: Array) -> bool:
+def _are_scans(groups: Any, places: Array) -> bool:
     """Whether the plots of one time are spread as widely as all. In a sweep they share a sector."""
     sizes = np.bincount(groups)
     if sizes.mean() < 1.5:
@@ -108,7 +108,7 @@ def _rotation(times: Array, angles: Array, gap: float) -> float | None:
     return float(math.tau / abs(rate)) if is_turning else None
 
 
-def _revisit(times: Array, places: Array, tried: Array) -> float:
+def _revisit(times: Array, places: Array, tried: Any) -> float:
     """A plot's two nearest neighbours are most often its own target's, before and after it."""
     waits = abs(times[tried, None] - times)
     distances = np.where(waits > 0, abs(places[tried, None] - places), np.inf)

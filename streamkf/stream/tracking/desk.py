@@ -11,7 +11,7 @@ from streamkf.filters import MultiTargetTracker
 from streamkf.filters.tracking.plots import GEOGRAPHIC, Plot, unpack
 from streamkf.filters.tracking.queue import Backlog, Entry, PlotQueue, Window
 from streamkf.stream.errors import InputError
-from streamkf.stream.estimates import placed, plain_value
+from streamkf.stream.estimates import gaps_as_none, placed, plain_value
 from streamkf.stream.events import LostEvent, PlotEvent
 from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
@@ -140,7 +140,7 @@ class Desk:
         if not self.state.scene.is_plain:
             return Reading(key, plot.packed(), time, row.names)
         pair = plot.observed if plot.coordinates == GEOGRAPHIC else plot.y[:2]
-        return Reading(key, [x if x == x else None for x in pair], time, row.names)
+        return Reading(key, gaps_as_none(pair), time, row.names)
 
     def _told(self) -> list[Any]:
         windows, self.queue.windows = self.queue.windows, []
@@ -158,14 +158,16 @@ class Desk:
         plots.sort(key=lambda item: (item[0], item[1].time))
         is_plain = self.state.scene.is_plain
         readings = [
-            Reading(f"target/{number}", _observed(plot) if is_plain else data, plot.time)
+            Reading(
+                f"target/{number}", gaps_as_none(plot.observed) if is_plain else data, plot.time
+            )
             for number, plot, data in plots
         ]
         return clutter + readings + ends
 
     def _as_clutter(self, plot: Plot, scan: int) -> PlotEvent:
         where = () if self.state.scene.is_plain else placed(plot)
-        return PlotEvent("clutter", max(scan, 0), plot.time, _observed(plot), *where)
+        return PlotEvent("clutter", max(scan, 0), plot.time, gaps_as_none(plot.observed), *where)
 
     def _count_repeat(self) -> None:
         self._report.repeated += 1
@@ -185,7 +187,3 @@ class Desk:
             "or give each sensor's file its own [[source]]",
             once=("clock reset", before // 3600),
         )
-
-
-def _observed(plot: Plot) -> list[Any]:
-    return [x if x == x else None for x in plot.observed]

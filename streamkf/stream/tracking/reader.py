@@ -22,6 +22,7 @@ from streamkf.filters.tracking.plots import (
     to_polar,
 )
 from streamkf.stream.errors import InputError
+from streamkf.stream.estimates import gaps_as_none
 from streamkf.stream.readings import Reading
 from streamkf.stream.sources import Source
 from streamkf.stream.tracking.columns import Column, Columns, find_columns, names_a_sensor
@@ -211,7 +212,7 @@ class PlotReader:
     def _located(self, given: dict[str, float]) -> Numbers | None:
         up = given.get("up", given.get("alt", 0.0))
         if "lat" not in given:
-            place = given.get("east", 0.0), given.get("north", 0.0), up
+            place: Numbers = given.get("east", 0.0), given.get("north", 0.0), up
         elif abs(given["lat"]) <= 90 and abs(given["lon"]) <= 360:
             place = (*self._on_plane(given["lat"], given["lon"]), up)
         else:
@@ -266,7 +267,7 @@ class PlotReader:
 
 def _pair(reading: Reading) -> list[Any]:
     try:
-        return [x if x == x else None for x in as_reading(reading.value, 2).tolist()]
+        return gaps_as_none(as_reading(reading.value, 2).tolist())
     except (TypeError, ValueError) as error:
         raise InputError(
             f"series {reading.key}: a plot is a range and a bearing: {error}"

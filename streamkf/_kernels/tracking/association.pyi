@@ -1,0 +1,31 @@
+from typing import Any
+
+from streamkf._kernels.tracking.sensor import Sensor, Sighting
+from streamkf._kernels.tracking.tracker import TrackerKernel
+
+class Candidate:
+    id: int
+    record: dict[str, Any]
+    memory: bytearray
+    untold: list[Sighting | bytes]
+    last_plot: bytes
+    def resume(self, number: int, score: float, latest: float, period: float) -> None: ...
+
+class Associator:
+    kernel: TrackerKernel
+    tracks: list[Candidate]
+    last_id: int
+    tells_all: bool
+    def __init__(self, kernel: TrackerKernel) -> None: ...
+    def adopt(self, kernel: TrackerKernel) -> None: ...
+    def add(self, track: Candidate, follower: TrackerKernel | None = None) -> None: ...
+    def take(
+        self,
+        sensor: Sensor,
+        number: int,
+        plots: list[bytes],
+        until: float,
+        period: float,
+        spacing: float,
+        patience: float,
+    ) -> list[tuple[int, bytes | None]]: ...
