@@ -88,11 +88,12 @@ class Sky(msgspec.Struct):
             seconds = seconds_at(_polar(self.places(radar, seconds)[0] - radar.site(site))[:, 1])
         places, up = self.places(radar, seconds)
         plots = _polar(places - radar.site(site))
+        is_met = abs(seconds_at(plots[:, 1]) - seconds) < radar.period / 2  # or else next turn
         elevations = np.degrees(np.arctan2(up, plots[:, 0]))
         plots[:, 0] = np.hypot(plots[:, 0], up)
         plots += rng.standard_normal(plots.shape) * [radar.range_std, radar.bearing_std]
         false = rng.random((rng.poisson(radar.clutter), 2)) * [_REACH, 360]
-        is_seen = rng.random(len(plots)) < radar.detection
+        is_seen = is_met & (rng.random(len(plots)) < radar.detection)
         false = np.vstack([false, _polar(_patch_clutter(radar, rng) - radar.site(site))])
         elevations += rng.normal(0, radar.elevation_std or radar.bearing_std, len(plots))
         plots = np.vstack([plots[is_seen], false]) % [np.inf, 360]

@@ -17,7 +17,7 @@ from streamkf.filters.tracking.plots import CARTESIAN, GEOGRAPHIC, NAN, POLAR, P
 from streamkf.models import checks
 
 _EARTH_RADIUS = 6_371_008.8
-_SINCE_VERSION_2 = ("pace", "late", "lag", "odd_rates", "may_go_back", "before_leap")
+_SINCE_VERSION_2 = ("pace", "late", "lag", "odd_rates", "may_go_back", "slant_from", "before_leap")
 
 
 def _from_version_1(subject: Filter, fields: stored.Fields) -> tuple[int, stored.Fields]:

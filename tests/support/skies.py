@@ -69,12 +69,14 @@ class Radar(NamedTuple):
     def site(self, t):
         return self.place + self.velocity * t
 
+    def _phase(self, bearings):
+        return self.period * (self.turning * bearings / 360 % 1)
+
     def _met(self, path, begins):
         """When the beam is on the target, at most once in each turn that begins at these times."""
         t = begins
         for _ in range(6 * abs(self.turning)):
-            turns = self.turning * _bearing(path.at(t)[0] - self.site(t)) / 360
-            t = begins + self.period * (turns % 1)
+            t = begins + self._phase(_bearing(path.at(t)[0] - self.site(t)))
         return t
 
     def watch(self, paths, seconds=300, seed=0):
@@ -88,6 +90,8 @@ class Radar(NamedTuple):
             errors = [0, self.range_std, self.bearing_std, self.elevation_std or 0, 1, 0]
             plots = np.column_stack([t, distance, bearing, elevation, rate, 0 * t + number])
             is_seen = (rng.random(len(t)) < self.detection) & (distance < self.reach)
+            # One that crosses north with the beam is met in the next turn.
+            is_seen &= abs(self._phase(bearing) - (t - begins)) < self.period / 2
             rows.append((plots + rng.normal(size=plots.shape) * errors)[is_seen & path.exists(t)])
         t = begins.repeat(rng.poisson(self.clutter, len(begins)))
         false = self.reach * rng.random(len(t)) * np.exp(6.283j * rng.random(len(t)))
@@ -95,7 +99,7 @@ class Radar(NamedTuple):
             more = begins.repeat(rng.poisson(20, len(begins)))
             square = (rng.random((len(more), 2)) - 0.5) @ [4e3, 4e3j]
             t, false = np.append(t, more), np.append(false, self.patch + square - self.site(more))
-        t = t + self.period * (self.turning * _bearing(false) / 360 % 1)
+        t = t + self._phase(_bearing(false))
         others = rng.random(len(t)), rng.normal(0, 5, len(t)), 0 * t - 1
         rows = np.vstack([*rows, np.column_stack([t, abs(false), _bearing(false), *others])])
         rows[:, 2] %= 360

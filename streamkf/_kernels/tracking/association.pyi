@@ -15,6 +15,7 @@ class Associator:
     kernel: TrackerKernel
     tracks: list[Candidate]
     last_id: int
+    disagreement: float
     tells_all: bool
     def __init__(self, kernel: TrackerKernel) -> None: ...
     def adopt(self, kernel: TrackerKernel) -> None: ...

@@ -5,12 +5,13 @@ are confirmed are estimated afterwards, by the whole bank.
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, atan2, fabs, floor, isnan, log, remainder, sqrt
+from libc.math cimport INFINITY, M_PI, atan2, fabs, floor, hypot, isnan, log, remainder, sqrt
 from libc.string cimport memcpy
 
 from streamkf._kernels.base cimport NO_CHANGE
 from streamkf._kernels.tracking.existence cimport (
-    Existence, View, chance, detection, new_view, note_look, pass_scan, view_of,
+    Existence, View, are_seen_apart, chance, detection, is_seen_by_another, new_view, note_look,
+    pass_scan, view_of,
 )
 from streamkf._kernels.tracking.matching cimport Edge, Matching
 from streamkf._kernels.tracking.plot cimport POLAR, Plot, blank, radians
@@ -27,8 +28,11 @@ cdef double LONGEST_UNSEEN = 30  # scans
 cdef double TWIN_STRIKES = 2.5
 cdef double HARDEST_TURN = 0.3, HARDEST_PUSH = 80  # radians a second, and m/s²
 cdef double WIDEST_NOISE = 0.12 ** 2 / 3  # of the coarse motions, on a position
+cdef double CEILING = 15_000  # metres
+cdef double MISALIGNMENT = 0.03  # of one sensor with another, as a share of the range
 cdef double ODD_RATE = 0.05  # the chance that a target's plot has a rate that cannot be used
 cdef double FIRST_VISIBLE = 0.7, OUT_OF_SIGHT = 0.02  # to a sensor that has not yet seen it
+cdef double BEYOND_REACH = 0.2  # the same, farther than any plot of the sensor has been
 
 ctypedef struct Record:
     Existence existence
@@ -71,6 +75,18 @@ cdef inline double bearing_of(Candidate track, Sensor sensor, double now) noexce
     )
 
 
+cdef inline double slant_excess(double east, double north, double up) noexcept:
+    return sqrt(east * east + north * north + up * up) - sqrt(east * east + north * north)
+
+
+cdef bint move_alike(const Summary* one, const Summary* other, double slack) noexcept:
+    """`slack` is a share of the speed."""
+    return (one.mean[3] - other.mean[3]) ** 2 + (one.mean[4] - other.mean[4]) ** 2 < (
+        9 * (one.cov[21] + one.cov[28] + other.cov[21] + other.cov[28])
+        + slack * slack * (one.mean[3] ** 2 + one.mean[4] ** 2)
+    )
+
+
 cdef double log_clutter_aside(const Plot* plot, const double* innovation, int dims) noexcept:
     """The density of clutter in height and in rate, where those were used.
 
@@ -93,6 +109,7 @@ cdef class Associator:
     cdef public list tracks
     cdef public long last_id
     cdef public bint tells_all  # misses too while a target has more likely than not ended
+    cdef readonly double disagreement  # metres, between two sensors that lastingly differ
     cdef bytes fresh
     cdef PointIndex index
     cdef Matching matching
@@ -217,9 +234,13 @@ cdef class Associator:
         cdef double swerve = min(HARDEST_TURN * speed, HARDEST_PUSH, 4 * speed / (far + 1e-9))
         cdef double east = state.mean[0] + dt * state.mean[3]
         cdef double north = state.mean[1] + dt * state.mean[4], slant = 0
-        if self.kernel.dims == 3 and isnan((<Sighting> self.sightings[0]).plot.y[2]):
-            slant = (east - self.sensor.lore.site[0]) ** 2 + (north - self.sensor.lore.site[1]) ** 2
-            slant = sqrt(slant + state.mean[2] ** 2) - sqrt(slant)
+        cdef bint has_heights = not isnan((<Sighting> self.sightings[0]).plot.y[2])
+        if has_heights and not isnan(state.slant_from[0]):
+            slant = slant_excess(east - state.slant_from[0], north - state.slant_from[1], CEILING)
+        elif self.kernel.dims == 3 and not has_heights:
+            slant = slant_excess(
+                east - self.sensor.lore.site[0], north - self.sensor.lore.site[1], state.mean[2]
+            )
         return self.index.near(
             east, north, 3 * doubt + speed * span + swerve * far * far / 2 + slant
         )
@@ -233,8 +254,8 @@ cdef class Associator:
         cdef double miss[2]
         cdef double cov[3]
         cdef int i, a, b
-        if self.kernel.dims == 3 and isnan(one.plot.y[2]):
-            return INFINITY
+        if isnan(one.plot.y[2]) == isnan(state.slant_from[0]) and self.kernel.dims == 3:
+            return INFINITY  # only one of the two has a height
         for i in range(3):
             a, b = i // 2, (i + 1) // 2
             cov[i] = one.cov[i] + swerve * (a == b) + 2 * (
@@ -307,20 +328,14 @@ cdef class Associator:
         cdef Record* record = &track.record
         cdef Candidate rival
         cdef Py_ssize_t e
-        cdef const Summary* own = &track.summary
-        cdef const Summary* other
         cdef bint has_plot = self.matching.rows[row].chosen >= 0
         for e in range(self.matching.rows[row].first, self.matching.rows[row].end):
             rival = self.takers[self.matching.edges[e].column]
             if rival is None or rival is track or rival.is_waiting or rival.record.id > record.id:
                 continue
-            other = &rival.summary
             if has_plot and rival.record.id == record.rival:
                 record.strikes = 0
-            elif not has_plot and (
-                (own.mean[3] - other.mean[3]) ** 2 + (own.mean[4] - other.mean[4]) ** 2
-                < 9 * (own.cov[21] + own.cov[28] + other.cov[21] + other.cov[28])
-            ):
+            elif not has_plot and move_alike(&track.summary, &rival.summary, 0):
                 record.strikes = 1 + record.strikes * (rival.record.id == record.rival)
                 record.rival = rival.record.id
         record.strikes *= 0.95 if has_plot else 1
@@ -352,7 +367,7 @@ cdef class Associator:
         cdef double period = self.sensor.lore.period, due = now, bearing
         cdef Plot plot
         if not view:
-            if self.sensor.covers(track.summary.mean):
+            if self.sensor.covers(&track.summary, now):
                 view = new_view(&record.existence, self.number, FIRST_VISIBLE, now)
                 view.period, view.bearing = period, bearing_of(track, self.sensor, now)
             return 0
@@ -367,6 +382,10 @@ cdef class Associator:
             if due <= view.looked:
                 return 0
         view.period, view.looked, view.bearing = period, due, bearing
+        if is_seen_by_another(&record.existence, view) and not self.sensor.covers(
+            &track.summary, due
+        ):
+            view.visible = min(view.visible, BEYOND_REACH)
         pass_scan(&record.existence, view, now, record.id > 0)
         note_look(&record.existence, view, self.sensor.lore.detection, -INFINITY)
         if due > max(record.seen, record.told) + (0 if patience <= -1 else 0.5 * record.period):
@@ -413,7 +432,7 @@ cdef class Associator:
             if self.claim(track, LIKELY_TRACK if score > 0 else NOBODY) > 1:
                 self.claim(track, NOBODY)  # a target that has its plots came first
                 return False
-            if score < CONFIRMED:
+            if score < CONFIRMED or self.is_anothers_twin(track, now):
                 return True
             record.id = self.last_id = self.last_id + 1
             track.untold = [
@@ -429,6 +448,37 @@ cdef class Associator:
                 self.news.append((<long> record.id, item if type(item) is bytes else item.data))
             track.untold = []
         return True
+
+    cdef bint is_anothers_twin(self, Candidate track, double now) noexcept:
+        """Whether a target that only other sensors are seeing is where it is, and moves as it does.
+
+        Sensors may each start a track before either can see that the other's is the same.
+        """
+        cdef const Summary* own = &track.summary
+        cdef const Summary* other
+        cdef Candidate target
+        cdef double dt, distance, reach
+        for target in self.tracks:
+            other, dt = &target.summary, own.latest - target.summary.latest
+            if not (target.record.id and move_alike(own, other, 0.1)):
+                continue
+            distance = hypot(
+                own.mean[0] - other.mean[0] - dt * other.mean[3],
+                own.mean[1] - other.mean[1] - dt * other.mean[4],
+            )
+            reach = MISALIGNMENT * hypot(
+                own.mean[0] - self.sensor.lore.site[0], own.mean[1] - self.sensor.lore.site[1]
+            ) + 4 * sqrt(
+                own.cov[0] + own.cov[7] + other.cov[0] + other.cov[7]
+                + dt * dt * (other.cov[21] + other.cov[28])
+            )
+            if distance < reach and are_seen_apart(
+                &track.record.existence, &target.record.existence, now
+            ):
+                if len(track.untold) > MOST_TENTATIVE_PLOTS / 2:
+                    self.disagreement = distance
+                return True
+        return False
 
     cdef int claim(self, Candidate track, int owner) except -1:
         """Mark a tentative track's plots, and return how many of them a target already has."""

@@ -1,7 +1,7 @@
 # Whether a track is a target, and which sensors can see it (after Musicki, Evans and Stankovic,
 # 1994). A target that no sensor can see counts as ended.
 
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY, exp, fabs, log
 from libc.string cimport memset
 
 cdef enum:
@@ -84,3 +84,26 @@ cdef inline void pass_scan(Existence* track, View* view, double now, bint may_en
         track.score = log(lasts) - log(exp(-track.score) + 1 - lasts)
     else:
         track.score += log(lasts)
+
+
+cdef inline bint are_seen_apart(Existence* one, Existence* other, double now) noexcept nogil:
+    """Whether `other` is being seen, and no sensor has seen both in their latest scan."""
+    cdef bint is_seen = False
+    cdef const View* view
+    cdef const View* shared
+    cdef int n
+    for n in range(VIEWS):
+        view = &other.views[n]
+        if view.sensor and now - view.hit < 2.5 * view.period:
+            shared, is_seen = view_of(one, view.sensor), True
+            if shared and fabs(shared.hit - view.hit) < 0.4 * view.period:
+                return False
+    return is_seen
+
+
+cdef inline bint is_seen_by_another(const Existence* track, const View* view) noexcept nogil:
+    cdef int n
+    for n in range(VIEWS):
+        if &track.views[n] != view and track.views[n].visible > 0.5:
+            return True
+    return False

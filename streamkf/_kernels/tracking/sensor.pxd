@@ -2,6 +2,7 @@ from libc.math cimport INFINITY, M_PI, log, sqrt
 
 from streamkf._kernels.tracking.plot cimport Plot
 from streamkf._kernels.tracking.point_index cimport PointIndex
+from streamkf._kernels.tracking.tracker cimport Summary
 
 cdef enum Owner:
     NOBODY, LIKELY_TRACK, TARGET
@@ -30,7 +31,7 @@ cdef inline double log_normal(const double* miss, const double* cov) noexcept no
 ctypedef struct Lore:
     double period, latest, scans
     double detection, looks
-    double reach  # the farthest plot, lately
+    double reach  # of its farthest plot
     double site[2]
     double indexed_at, indexed, clutter_scans
 
@@ -50,5 +51,5 @@ cdef class Sensor:
     cdef double log_pair(self, Sighting first, Sighting second) noexcept
     cdef double log_misses(self, Sighting first, Sighting second) noexcept
     cdef tuple likeliest_start(self, Sighting third, double least)
-    cdef bint covers(self, const double* place) noexcept
+    cdef bint covers(self, const Summary* state, double now) noexcept
     cdef void note_looks(self, double misses) noexcept

@@ -2,7 +2,7 @@
 """
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, NAN, cos, floor, hypot, isnan, log, sin, sqrt
+from libc.math cimport INFINITY, M_PI, NAN, cos, fabs, floor, hypot, isnan, log, sin, sqrt
 
 from streamkf._kernels.tracking.plot cimport POLAR, radians, unpack_plot
 
@@ -128,14 +128,17 @@ cdef class Sensor:
     cdef double log_clutter(self, Sighting one) noexcept:
         """False plots a square metre in a scan, from the circle that holds the nearest few."""
         cdef int count = min(self.clutter.count, NEIGHBOURS)
-        cdef double radius = 2 * one.error
+        cdef double radius = 2 * one.error, crowding = 1
         if isnan(one.log_clutter):
             if count:
                 radius = max(radius, self.clutter.distance_to_nearest(one.at[0], one.at[1], count))
             if count < NEIGHBOURS:  # too few to show a place
                 radius = max(radius, 30 * one.error, 5 * self.max_speed * self.lore.period)
+            # A radar's clutter is even in range, so within a wide circle it is densest at the radar.
+            if one.plot.coordinates == POLAR:
+                crowding = min(max(radius / (2 * fabs(one.plot.y[0]) + one.error), 1.0), 20.0)
             one.log_clutter = log(
-                max(count, 1) / (M_PI * radius * radius * max(self.lore.clutter_scans, 1.0))
+                crowding * max(count, 1) / (M_PI * radius * radius * max(self.lore.clutter_scans, 1.0))
             )
         return one.log_clutter
 
@@ -205,9 +208,12 @@ cdef class Sensor:
                             least, best = ceiling, (first, second, third)
         return best
 
-    cdef bint covers(self, const double* place) noexcept:
-        cdef const Lore* lore = &self.lore
-        return (place[0] - lore.site[0]) ** 2 + (place[1] - lore.site[1]) ** 2 < lore.reach ** 2
+    cdef bint covers(self, const Summary* state, double now) noexcept:
+        cdef double ahead = now - state.latest
+        return (
+            (state.mean[0] + ahead * state.mean[3] - self.lore.site[0]) ** 2
+            + (state.mean[1] + ahead * state.mean[4] - self.lore.site[1]) ** 2
+        ) < self.lore.reach ** 2
 
     cdef void note_looks(self, double misses) noexcept:
         """A hit after so many misses. Those that end a track are never counted."""

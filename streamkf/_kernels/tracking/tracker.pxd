@@ -6,6 +6,7 @@ from streamkf._kernels.tracking.plot cimport Plot
 # The track in short: enough to start every mode from.
 ctypedef struct Summary:
     double latest, interval, plots
+    double slant_from[3]
     double mean[6]
     double cov[36]
 
@@ -19,6 +20,7 @@ ctypedef struct Memory:
     double lag  # of the reported estimate, behind `latest`
     double odd_rates  # in a row
     double may_go_back  # the last plot came after a leap in time, which may be its clock's error
+    double slant_from[3]  # the site whose ranges were taken as along the ground; or NaN
     Summary before_leap
 
 
@@ -35,6 +37,7 @@ cdef class TrackerKernel(SwitchingKernel):
     cdef int take(self, const Plot* plot) except -1 nogil
     cdef double elapsed(self, double t) noexcept nogil
     cdef bint follow_clock(self, double t, bint has_fix) noexcept nogil
+    cdef void take_height(self, const Plot* plot) noexcept nogil
     cdef void look(self, const Plot* plot, double ahead, Look* look) noexcept nogil
     cdef bint is_out_of_reach(self, const Look* look, double ahead) noexcept nogil
     cdef void judge_rate(self, Look* look, double ahead) noexcept nogil

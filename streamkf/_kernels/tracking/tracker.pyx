@@ -3,7 +3,7 @@
 Z is the position and the velocity, and then what a `Look` measures.
 """
 
-from libc.math cimport INFINITY, NAN, atan2, exp, fabs, hypot, isnan, log, sqrt
+from libc.math cimport INFINITY, NAN, atan2, exp, fabs, hypot, isnan, log, sin, sqrt
 from libc.string cimport memcpy, memset
 
 from streamkf._kernels.base cimport NO_CHANGE, Estimate, address
@@ -12,7 +12,7 @@ from streamkf._kernels.step cimport (
 )
 from streamkf._kernels.tracking.looks cimport Guess, look_at, see_nothing
 from streamkf._kernels.tracking.motions cimport build_motion, build_noise, carried
-from streamkf._kernels.tracking.plot cimport GEOGRAPHIC, blank, unpack_plot
+from streamkf._kernels.tracking.plot cimport GEOGRAPHIC, POLAR, blank, radians, unpack_plot
 
 cdef enum:
     LARGEST = 10  # of Z
@@ -43,14 +43,15 @@ cdef class TrackerKernel(SwitchingKernel):
         self.motions, self.log_successors = <Mode*> address(modes), address(log_successors)
         self.own = <Memory*> self.state
         self.habits = <double*> (self.own + 1)
-        self.own.latest = self.own.origin[0] = self.own.origin[1] = NAN
+        self.own.latest = self.own.origin[0] = self.own.origin[1] = self.own.slant_from[0] = NAN
 
     def _layout(self):
         summary = dict.fromkeys(("latest", "interval", "plots"), "f8")
         return (
             super()._layout() | summary | {"rejected": "f8", "origin": "2f8"}
             | dict.fromkeys(("pace", "late", "lag", "odd_rates", "may_go_back"), "f8")
-            | {"before_leap": summary | {"mean": "6f8", "cov": "36f8"}}
+            | {"slant_from": "3f8"}
+            | {"before_leap": summary | {"slant_from": "3f8", "mean": "6f8", "cov": "36f8"}}
             | {"habits": f"{self.modes}f8"}
         )
 
@@ -77,6 +78,27 @@ cdef class TrackerKernel(SwitchingKernel):
             own.plots, own.late, own.latest = 0, 0, t
             return False
         return -ahead > max(LEAP * own.pace, LONGEST_LAG)
+
+    cdef void take_height(self, const Plot* plot) noexcept nogil:
+        """The first height shows that the ranges so far were slant ones, and too long."""
+        cdef double* site = self.own.slant_from
+        if isnan(plot.y[2]) or self.dims == 2:
+            if plot.coordinates == POLAR and (self.own.plots == 0 or not isnan(site[0])):
+                memcpy(site, plot.site, sizeof(plot.site))
+            return
+        if isnan(site[0]):
+            return
+        cdef double up = plot.y[2], east = self.mean[0] - site[0], north = self.mean[1] - site[1]
+        cdef int k
+        if plot.coordinates == POLAR:
+            up = plot.site[2] + plot.y[0] * sin(radians(plot.y[2]))
+        cdef double slope = (up - site[2]) ** 2 / (east * east + north * north + 1)
+        cdef double shrink = sqrt(max(1 - slope, 0.0)) - 1
+        cdef double* mean
+        for k in range(self.modes + 1):
+            mean = self.gaussians + k * gaussian_size(self.n) if k < self.modes else self.mean
+            mean[0], mean[1] = mean[0] + shrink * east, mean[1] + shrink * north
+        site[0] = NAN
 
     cdef void look(self, const Plot* plot, double ahead, Look* look) noexcept nogil:
         cdef Guess guess
@@ -291,6 +313,8 @@ cdef class TrackerKernel(SwitchingKernel):
             own.origin[0], own.origin[1] = plot.y[0], plot.y[1]
             if not isnan(plot.origin[0]):
                 own.origin = plot.origin
+        if has_fix:
+            self.take_height(&plot)
         self.look(&plot, dt, &look)
         wild = own.plots > 0 and (wild or self.is_out_of_reach(&look, dt))
         if has_fix:
@@ -352,7 +376,7 @@ cdef class TrackerKernel(SwitchingKernel):
             self.report_present()
         memset(summary, 0, sizeof(Summary))
         summary.latest, summary.interval = self.own.latest, self.own.interval
-        summary.plots = self.own.plots
+        summary.plots, summary.slant_from = self.own.plots, self.own.slant_from
         summary.cov[2 * 7], summary.cov[5 * 7] = UNKNOWN_HEIGHT, UNKNOWN_CLIMB
         for i in range(m):
             summary.mean[in_three(i, dims)] = self.mean[i]
@@ -364,6 +388,7 @@ cdef class TrackerKernel(SwitchingKernel):
         cdef Py_ssize_t size = gaussian_size(self.n)
         self.own.latest, self.own.interval = summary.latest, summary.interval
         self.own.plots, self.own.rejected, self.own.lag = summary.plots, 0, 0
+        memcpy(self.own.slant_from, summary.slant_from, sizeof(summary.slant_from))
         memset(self.gaussians, 0, size * sizeof(double))
         for i in range(m):
             self.gaussians[i] = self.mean[i] = summary.mean[in_three(i, dims)]

@@ -18,7 +18,8 @@ Manner = Literal["scans", "sweeps", "reports"]
 _LEAST_SECONDS = 1.0  # in less, the ticks of a sweep's clock can pass for scans
 _PATIENCE_SECONDS = 10.0  # before plots with no pattern are taken for reports
 _MOST_SECONDS, _MOST_PLOTS = 120.0, 20_000  # of a sample
-_REST = 30  # periods between samples
+_REST, _RECHECK = 30, 6  # periods between samples, and in each after the first
+_TOP_SPEED = 1000.0  # m/s
 _TRIED = 150  # plots of a sample
 _TURNS = np.arange(-12, 12.01, 0.1)  # in a sample
 
@@ -41,8 +42,10 @@ class Rhythm(msgspec.Struct):
         if time < self.rests_until:
             return
         if len(sample) >= self.next_try and time > sample[-1][0]:
-            self.next_try = int(1.3 * len(sample)) + 1
-            self.decide(is_forced=len(sample) >= _MOST_PLOTS or time - sample[0][0] > _MOST_SECONDS)
+            span, self.next_try = time - sample[0][0], int(1.3 * len(sample)) + 1
+            is_full = len(sample) >= _MOST_PLOTS or span > max(_MOST_SECONDS, 9 * self.period)
+            if is_full or span > _RECHECK * self.period:
+                self.decide(is_forced=is_full)
             if time < self.rests_until:
                 return
         (_, east, north, _), site = Sighting(plot).point, unpack(plot).site
@@ -52,13 +55,23 @@ class Rhythm(msgspec.Struct):
         """Forced, it settles for the best guess."""
         if not self.sample:
             return
-        times, east, north = np.array(sorted(self.sample)).T
+        times, east, north = _without_strays(np.array(sorted(self.sample))).T
         found = find(times - times[0], east + 1j * north, self.given, is_forced)
         if found and (found.manner != "reports" or is_forced or self.manner in (None, "reports")):
+            is_settled = found.manner == self.manner != "reports"
             self.manner, self.period = found
-            if found.manner != "reports" or is_forced:
+            if is_settled or is_forced:
                 self.sample, self.next_try = [], 3
                 self.rests_until = float(times[-1]) + _REST * found.period
+
+
+def _without_strays(sample: Array) -> Array:
+    """A few plots that are farther in time from the rest than those span have a wrong clock."""
+    gaps = np.diff(sample[:, 0])
+    if len(sample) < 5 or gaps.max() < 0.6 * gaps.sum():
+        return sample
+    fewer, more = sorted(np.split(sample, [gaps.argmax() + 1]), key=len)
+    return _without_strays(more) if 4 * len(fewer) <= len(more) else sample
 
 
 def find(times: Array, places: Array, given: float | None, is_forced: bool) -> Finding | None:
@@ -69,7 +82,7 @@ def find(times: Array, places: Array, given: float | None, is_forced: bool) -> F
     gap = float(np.median(np.diff(instants)))
     if given:
         return Finding("scans" if gap > 0.6 * given else "sweeps", given)
-    if _are_scans(groups, places):
+    if _are_scans(groups, places) or _is_one_path(times, places):
         return Finding("scans", gap)
     tried = np.linspace(0, len(times) - 1, min(len(times), _TRIED)).astype(int)
     for centre in (0, places.mean()):  # plots that were converted may have any origin
@@ -92,6 +105,14 @@ def _are_scans(groups: Any, places: Array) -> bool:
     sums = np.bincount(groups, units.real) + 1j * np.bincount(groups, units.imag)
     within = (sizes - abs(sums) ** 2 / sizes).sum() / (len(units) - len(sizes))
     return bool(within >= 0.6 * units.var(ddof=1))
+
+
+def _is_one_path(times: Array, places: Array) -> bool:
+    """A lone target's bearing may turn as steadily as a beam does."""
+    if len(times) < 5 or not np.diff(times).all():
+        return False
+    velocities = np.diff(places) / np.diff(times)
+    return bool(2 * np.median(abs(np.diff(velocities))) < np.median(abs(velocities)) < _TOP_SPEED)
 
 
 def _rotation(times: Array, angles: Array, gap: float) -> float | None:

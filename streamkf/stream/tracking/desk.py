@@ -143,6 +143,12 @@ class Desk:
         return Reading(key, gaps_as_none(pair), time, row.names)
 
     def _told(self) -> list[Any]:
+        if metres := self.tracker._sorter.associator.disagreement:
+            self._report.note(
+                f"warning: two sensors put one target {metres:,.0f} m apart, so only one's plots "
+                "are used for it. Check their places, headings and errors",
+                once="disagreement",
+            )
         windows, self.queue.windows = self.queue.windows, []
         return [item for window in windows for item in self._items_of(window)]
 

@@ -82,3 +82,52 @@ def test_identities_hold_through_a_crossing_in_clutter(seed):
     assert sorted(owners.values(), key=str) == [{0}, {1}]
     assert not targets
     assert cartesian(plots[0])[29] == pytest.approx(cartesian(plots[1])[29], abs=600)
+
+
+@pytest.mark.parametrize("shift", [3600, -3600, 60])
+def test_one_wrong_time_costs_one_plot(shift):
+    flight = FLIGHTS["airliner"]
+    ts, states = flight.truth()
+    ts[12] += shift
+    track = sk.RadarTracker(50, 0.3).update_many(flight.plots(states, 0), ts)
+    assert abs(track.mean - states)[13:24].max(axis=0) == pytest.approx([0] * 4, abs=150)
+    assert abs(track.mean - states)[13:24, 2:].max() < 10
+
+
+@pytest.mark.parametrize("shift", [3600, -3600, -7])
+def test_a_clock_that_is_set_costs_a_few_plots(shift):
+    flight = FLIGHTS["airliner"]
+    ts, states = flight.truth()
+    ts[50:] += shift
+    track = sk.RadarTracker(50, 0.3).update_many(flight.plots(states, 0), ts)
+    assert abs(track.mean - states)[58:66, 2:].max() < 20
+
+
+def test_a_late_fix_is_applied_at_its_own_time():
+    rng, ts = np.random.default_rng(0), np.arange(40.0)
+    fixes = np.outer(ts, [10, 0]) + rng.normal(0, 1, (40, 2))
+    order = [*range(33), 34, 35, 36, 33, 37, 38, 39]
+    late, in_order = (
+        sk.PositionTracker(1).update_many(fixes[n], ts[n]) for n in (order, ts.astype(int))
+    )
+    assert_allclose(late.mean[36], [330, 0, 10, 0], atol=0.7)
+    assert_allclose(late.mean[37:], in_order.mean[37:], atol=0.1)
+    assert not late.outlier.any()
+
+
+def test_three_dimensions_and_a_range_rate():
+    ts = np.arange(0, 120, 4.0)
+    east, north, up = 20e3 - 150 * ts, 10e3 + 0 * ts, 3000 + 10 * ts
+    distance = np.linalg.norm([east, north, up], axis=0)
+    angles = np.degrees([np.arctan2(east, north), np.arcsin(up / distance)])
+    plots = np.column_stack([distance, *angles, (10 * up - 150 * east) / distance])
+    truth = [east[-1], north[-1], up[-1], -150, 0, 10]
+    trackers = {
+        sk.RadarTracker(5, 0.02, elevation_std=0.02): plots[:, :3],
+        sk.RadarTracker(5, 0.02, 0.02, range_rate_std=0.5): plots,
+        sk.PositionTracker(5, altitude_std=10): np.column_stack([east, north, up]),
+    }
+    for tracker, readings in trackers.items():
+        tracker.update_many(readings[:15], ts[:15])
+        restored = sk.from_bytes(tracker.to_bytes())
+        assert_allclose(restored.update_many(readings[15:], ts[15:]).mean[-1], truth, atol=0.3)
