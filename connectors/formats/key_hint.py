@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from streamkf.connectors.formats import names
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.table import is_data
@@ -22,10 +24,12 @@ class KeyHint:
     def is_watching(self) -> bool:
         return self.records < (WATCHED_RECORDS if self._values else _WATCHED_WITHOUT_SIGN)
 
-    def watch(self, record: Record) -> None:
+    def watch(self, record: Record, is_taken: Callable[[str], bool] | None = None) -> None:
         self.records += 1
         for name, value in (record.labels | record.values).items():
             if name == "measurement" and record.measurement is not None:  # already told apart
+                continue
+            if is_taken and is_taken(name):
                 continue
             worded = isinstance(value, str) and value and not is_data(value)
             if names.is_identity(name) or (worded and _STATE_WORDS.isdisjoint(names.words(name))):

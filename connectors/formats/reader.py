@@ -47,7 +47,7 @@ class RecordReader:
     @property
     def is_watching(self) -> bool:
         """Whether records are still being watched for signs of several devices."""
-        return not (self.options.keys or self.report._is_label) and self._hint.is_watching
+        return not self.options.keys and self._hint.is_watching
 
     @property
     def is_settled(self) -> bool:
@@ -82,7 +82,7 @@ class RecordReader:
                 ["given by the format"] if record.time is not None and not record.topic else []
             )
         if self.is_watching:
-            self._hint.watch(record)
+            self._hint.watch(record, self.report._is_label)
             if self._hint.records in _HINT_AFTER:
                 self.advise()
 

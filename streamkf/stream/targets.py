@@ -20,6 +20,7 @@ from streamkf.stream.journal import Journal
 from streamkf.stream.readings import Reading
 from streamkf.stream.sources import Source, as_source
 from streamkf.stream.tracking.desk import Arrival, Desk, DeskState
+from streamkf.stream.tracking.listed import one_plot_each
 from streamkf.stream.tracking.reader import PlotReader
 from streamkf.stream.tracking.settings import SETTINGS, TrackingSensor
 
@@ -114,7 +115,7 @@ class _Targets(Source):
         async def receive() -> bool:
             """A checkpoint must never find a batch that is neither to come nor in the inbox."""
             batch = await anext(batches, None)
-            self._inbox.extend(batch or ())
+            self._inbox.extend(one_plot_each(batch or ()))
             return batch is not None
 
         loop, batches = asyncio.get_running_loop(), aiter(self._plots)

@@ -73,7 +73,8 @@ def test_names_and_units(last, columns):
 def test_what_is_not_used_or_is_guessed_gets_a_note(last):
     plots = {"range": RANGES, "bearing": BEARINGS}
     unused = {"snr": TIMES, "callsign": ["BAW1"] * 20, "elevation_m": TIMES, "heading": TIMES}
-    assert "not use snr, elevation_m, heading, callsign. If bearings" in last(plots | unused)[1]
+    notes = last(plots | unused)[1]
+    assert "not use snr, elevation_m, heading, callsign" in notes and "sensor_heading" in notes
     assert "a is taken as the range" in last({"a": RANGES, "b": BEARINGS})[1]
     assert "furlong, is unknown" in last({"range (furlong)": RANGES, "bearing": BEARINGS})[1]
     with pytest.raises(sk.InputError, match="tracking needs"):
@@ -238,7 +239,9 @@ def test_smoothing_beats_the_filter_and_a_tuned_smoother(tmp_path):
                 x * np.eye(2) + (2500 - x) * np.outer(u, u)
                 for x, u in zip(across, along, strict=True)
             ]
-            yield peer.rts_smoother(*peer.batch_filter(cartesian(run), Rs=errors)[:2])[0][..., 0]
+            yield peer.rts_smoother(*peer.batch_filter(cartesian(run)[..., None], Rs=errors)[:2])[
+                0
+            ][..., 0]
 
     filtered, smooth = (
         parse(streamkf(name, *flags, stdin=text.encode()).stdout) for name in ("run", "smooth")
@@ -268,3 +271,24 @@ def test_many_targets_are_smoothed_into_geojson(tmp_path):
     assert len(centres) == 5 and np.all(
         abs(np.subtract(centres, [11, 48, 6000])) < [0.6, 0.4, 5000]
     )
+
+
+def test_radars_that_publish_each_scan_as_a_message(broker):
+    radars = {"hill": Radar(), "port": Radar(place=20e3, start=2)}
+    scans = []
+    for name, radar in radars.items():
+        rows = radar.watch(TRAFFIC, 120, seed=len(scans))
+        for t in np.unique(rows[:, 0]):
+            plots = [{"range": r, "azimuth": b} for r, b in rows[rows[:, 0] == t, 1:3].tolist()]
+            scans.append((t, name, {"time": t, "radar": {"x": radar.place.real}, "plots": plots}))
+    with started("run", f"{broker.url}/radar/#", *RADAR.flags) as run:
+        run.wait_for_note("subscribed")
+        client = broker.client()
+        for _, name, scan in sorted(scans):
+            client.publish(f"radar/{name}", json.dumps(scan))
+        events = [run.event()]
+        while events[-1]["time"] < 118:
+            events.append(run.event())
+    found = score(events_of("\n".join(map(json.dumps, events))), TRAFFIC)
+    assert found[1:4] == (5, 0, 5) and found.taken > 240
+    assert {event.get("sensor") for event in events} >= {"radar/hill", "radar/port"}

@@ -269,3 +269,26 @@ def test_a_formation_is_two_targets(track, sites):
     assert_one_track_each(
         score(track(polar_table(rows[kept], sensor_east=places.real[kept])), paths), paths
     )
+
+
+@pytest.mark.parametrize(("before", "after"), [(10, 2.5), (2.5, 10)])
+def test_a_change_of_period_is_learned(track, before, after):
+    first, second = (ROTATING._replace(period=x, start=t) for x, t in [(before, 0), (after, 100)])
+    paths = airliners(6, 500, seed=5)
+    events = estimates(
+        track(polar_table(np.vstack([first.watch(paths, 100), second.watch(paths, 500)])))
+    )
+    found = score(late := [event for event in events if event.time > 300], paths)
+    assert_one_track_each(found, paths)
+    assert len(late) == pytest.approx(6 * 200 / after, rel=0.1)
+
+
+def test_reports_in_no_pattern(track):
+    rows = Radar(period=0.1, clutter=0.1).watch(TRAFFIC)
+    rows = rows[np.random.default_rng(0).random(len(rows)) < 0.025]
+    assert_one_track_each(score(track(polar_table(rows)), TRAFFIC))
+
+
+def test_plots_of_no_target_get_a_warning(track):
+    assert not estimates(track(polar_table(ROTATING.watch([]))))
+    assert "no plots have lined up" in track.notes[0]

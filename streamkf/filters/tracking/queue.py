@@ -15,7 +15,8 @@ from streamkf.filters.tracking import sorter
 from streamkf.filters.tracking.rhythm import Rhythm
 from streamkf.filters.tracking.sorter import News, Sorter
 
-_WINDOW = 1 / 6  # of a turn: so short that no target is in it twice
+# Of a period: so short that a target is seldom in one twice.
+_WINDOWS = {"scans": 1 / 6, "sweeps": 1 / 6, "reports": 1 / 30}
 _LOOK_AHEAD = 1.25  # windows, so that a gate which the end of one cuts is judged whole
 _LONGEST_WAIT = 2.0  # periods, for a late plot
 _LEAP, _LEAP_SECONDS = 3.0, 10.0  # in periods, or if that is more: a step that may be a wrong clock
@@ -71,7 +72,8 @@ class PlotQueue:
         )
         self._leap = max(_LEAP * self._period, _LEAP_SECONDS) if known else 6 * _LEAP_SECONDS
         is_stepped = self._is_learned and all(rhythm.manner == "scans" for rhythm in known)
-        self._window = 0.0 if is_stepped else _WINDOW * min(periods, default=0.0)
+        windows = [_WINDOWS[rhythm.manner or "reports"] * rhythm.period for rhythm in known]
+        self._window = 0.0 if is_stepped else min(windows, default=0.0)
 
     def add(self, entry: Entry) -> None:
         state = self.backlog

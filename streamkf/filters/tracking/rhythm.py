@@ -18,7 +18,8 @@ Manner = Literal["scans", "sweeps", "reports"]
 _LEAST_SECONDS = 1.0  # in less, the ticks of a sweep's clock can pass for scans
 _PATIENCE_SECONDS = 10.0  # before plots with no pattern are taken for reports
 _MOST_SECONDS, _MOST_PLOTS = 120.0, 20_000  # of a sample
-_REST, _RECHECK = 30, 6  # periods between samples, and in each after the first
+_MOST_DOUBTS = 3
+_REST, _RECHECK = 6, 6  # periods between samples, and in each after the first
 _TOP_SPEED = 1000.0  # m/s
 _TRIED = 150  # plots of a sample
 _TURNS = np.arange(-12, 12.01, 0.1)  # in a sample
@@ -36,33 +37,42 @@ class Rhythm(msgspec.Struct):
     sample: list[tuple[float, float, float]] = []  # time, and east and north of the sensor
     next_try: int = 3  # plots
     rests_until: float = -math.inf
+    doubts: int = 0  # samples in a row that have shown no pattern
 
     def watch(self, time: float, plot: bytes) -> None:
-        sample = self.sample
-        if time < self.rests_until:
-            return
-        if len(sample) >= self.next_try and time > sample[-1][0]:
-            span, self.next_try = time - sample[0][0], int(1.3 * len(sample)) + 1
-            is_full = len(sample) >= _MOST_PLOTS or span > max(_MOST_SECONDS, 9 * self.period)
-            if is_full or span > _RECHECK * self.period:
-                self.decide(is_forced=is_full)
-            if time < self.rests_until:
-                return
-        (_, east, north, _), site = Sighting(plot).point, unpack(plot).site
-        self.sample.append((time, east - site[0], north - site[1]))
+        if len(self.sample) >= self.next_try and time > self.sample[-1][0]:
+            span, self.next_try = time - self.sample[0][0], int(1.3 * len(self.sample)) + 1
+            is_full = len(self.sample) >= _MOST_PLOTS
+            if not self.manner:
+                self.decide(is_forced=is_full or span > _MOST_SECONDS)
+            elif is_full or span > max(_RECHECK * self.period * 2**self.doubts, 2 * _LEAST_SECONDS):
+                self._recheck(time)
+        if time >= self.rests_until:
+            (_, east, north, _), site = Sighting(plot).point, unpack(plot).site
+            self.sample.append((time, east - site[0], north - site[1]))
 
     def decide(self, is_forced: bool) -> None:
         """Forced, it settles for the best guess."""
-        if not self.sample:
-            return
-        times, east, north = _without_strays(np.array(sorted(self.sample))).T
-        found = find(times - times[0], east + 1j * north, self.given, is_forced)
-        if found and (found.manner != "reports" or is_forced or self.manner in (None, "reports")):
-            is_settled = found.manner == self.manner != "reports"
+        if found := self._find(is_forced):
             self.manner, self.period = found
-            if is_settled or is_forced:
-                self.sample, self.next_try = [], 3
-                self.rests_until = float(times[-1]) + _REST * found.period
+        elif is_forced and self.sample:  # to be going on with
+            self.period = self.given or max(self.sample)[0] - min(self.sample)[0]
+
+    def _recheck(self, now: float) -> None:
+        """A sample in which the radar changed its speed shows no pattern, but a later one will."""
+        found = self._find(is_forced=self.doubts >= _MOST_DOUBTS)
+        self.sample, self.next_try = [], 3
+        if found and (found.manner != "reports" or self.manner == "reports" or self.doubts):
+            self.rests_until = now + _REST * found.period * (found.manner == self.manner)
+            (self.manner, self.period), self.doubts = found, 0
+        else:
+            self.doubts += 1
+
+    def _find(self, is_forced: bool) -> Finding | None:
+        if not self.sample:
+            return None
+        times, east, north = _without_strays(np.array(sorted(self.sample))).T
+        return find(times - times[0], east + 1j * north, self.given, is_forced)
 
 
 def _without_strays(sample: Array) -> Array:
@@ -78,22 +88,33 @@ def find(times: Array, places: Array, given: float | None, is_forced: bool) -> F
     """`times` rise from 0, and `places` are complex."""
     instants, groups = np.unique(times, return_inverse=True)
     if len(instants) < 3 or times[-1] < _LEAST_SECONDS:
-        return Finding("scans", given or float(times[-1])) if is_forced else None
+        return None
     gap = float(np.median(np.diff(instants)))
     if given:
         return Finding("scans" if gap > 0.6 * given else "sweeps", given)
     if _are_scans(groups, places) or _is_one_path(times, places):
         return Finding("scans", gap)
-    tried = np.linspace(0, len(times) - 1, min(len(times), _TRIED)).astype(int)
-    for centre in (0, places.mean()):  # plots that were converted may have any origin
-        if period := _rotation(times[tried], np.angle(places[tried] - centre), gap):
-            is_sure = times[-1] > 1.9 * period and len(times) > 5
-            return Finding("sweeps", period) if is_sure or is_forced else None
-    period = _revisit(times, places, tried)
-    if period < 1.5 * gap and (is_forced or len(instants) > 4):
+    for first in (0, 4 * len(times) // 5):  # the whole may have more turns than are tried
+        tried = _some(first, len(times))
+        for centre in (0, places.mean()):  # plots that were converted may have any origin
+            period = _rotation(times[tried] - times[first], np.angle(places[tried] - centre), gap)
+            if (
+                period
+                and times[-1] - times[first] > 1.9 * period
+                and len(tried) > (20 if first else 5)
+            ):
+                return Finding("sweeps", period)
+            if period and not first:
+                return Finding("sweeps", period) if is_forced else None
+    period = _revisit(times, places, _some(0, len(times)))
+    if period < 1.5 * gap and (is_forced or len(instants) > 11):
         return Finding("scans", gap)
     is_sure = times[-1] > max(_PATIENCE_SECONDS, 3 * period) and len(times) > 11
     return Finding("reports", period) if is_sure or is_forced else None
+
+
+def _some(start: int, end: int) -> Any:
+    return np.linspace(start, end - 1, min(end - start, _TRIED)).astype(int)
 
 
 def _are_scans(groups: Any, places: Array) -> bool:
@@ -117,7 +138,8 @@ def _is_one_path(times: Array, places: Array) -> bool:
 
 def _rotation(times: Array, angles: Array, gap: float) -> float | None:
     """The period of a beam that was at each plot's angle at the plot's time, if there is one."""
-    span = times[-1]
+    if not (span := times[-1]) > gap:
+        return None
     turns = _TURNS[abs(_TURNS) * gap < 0.75 * span]  # a quicker one would fit by aliasing
     fits = np.exp(1j * (angles - math.tau / span * np.outer(turns, times))).mean(axis=1)
     near_best = np.flatnonzero(abs(fits) > abs(fits).max() - 0.01)
@@ -134,5 +156,4 @@ def _revisit(times: Array, places: Array, tried: Any) -> float:
     waits = abs(times[tried, None] - times)
     distances = np.where(waits > 0, abs(places[tried, None] - places), np.inf)
     nearest = np.argpartition(distances, 1, axis=1)[:, :2]
-    waits = np.take_along_axis(np.where(waits > 0, waits, np.inf), nearest, axis=1)
-    return float(np.median(waits.min(axis=1)))
+    return float(np.median(np.take_along_axis(np.where(waits > 0, waits, np.inf), nearest, axis=1)))

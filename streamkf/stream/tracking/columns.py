@@ -75,6 +75,7 @@ class Columns(NamedTuple):
     site: dict[str, Column]  # by `_PLACES`
     sensor: int | None
     is_turned: bool  # by the sensor's heading
+    unused: list[str]
     notes: list[str]
 
 
@@ -117,6 +118,11 @@ def _role(field: str, place: int, given_unit: str | None) -> tuple[str, Column] 
         rank += 100 * ("".join(rest) != in_name)
         return role, Column(rank, place, units.get(key, 1.0), name, written * is_odd)
     return None
+
+
+def is_coordinate(field: str) -> bool:
+    found = _role(field, 0, None)
+    return bool(found and found[0] in ("range", "east", "lat"))
 
 
 def is_geographic(key: str) -> bool:
@@ -176,11 +182,13 @@ def find_columns(
         if one.odd_unit
     ]
     places = {sensor, *(one.place for one in used)}
-    if unused := [field for n, field in enumerate(fields) if n not in places]:
-        hint = ". If bearings are from the bow, call the heading sensor_heading"
-        is_hinted = system == POLAR and "heading" in roles and is_turned and "heading" not in site
-        notes.append(f"tracking does not use {', '.join(unused[:30])}{hint * is_hinted}")
-    return Columns(system, measured, site, sensor, is_turned, notes)
+    unused = [field for n, field in enumerate(fields) if n not in places]
+    if system == POLAR and "heading" in roles and is_turned and "heading" not in site:
+        notes.append(
+            f"bearings are taken as from north. If they are from {fields[roles['heading'].place]}, "
+            "call that sensor_heading"
+        )
+    return Columns(system, measured, site, sensor, is_turned, unused, notes)
 
 
 def _by_order(

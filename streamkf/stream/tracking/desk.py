@@ -97,6 +97,11 @@ class Desk:
 
     def release(self, is_final: bool) -> list[Any]:
         self.queue.release(is_final)
+        if is_final and self.state.backlog.scans and not self.tracker._sorter.associator.last_id:
+            self._report.note(
+                "warning: no plots have lined up as a target. Check their units and times, the "
+                "sensor's errors, and --max-speed"
+            )
         return self._told()
 
     def _refuse_untimed(self, reader: PlotReader) -> None:

@@ -30,6 +30,7 @@ from streamkf.stream.tracking.settings import TrackingSensor
 from streamkf.stream.tracking.sites import Site, site_of
 
 USUAL_RANGE_STD, USUAL_BEARING_STD, USUAL_POSITION_STD = 50.0, 0.3, 3.0
+_LISTED = 30
 _NOWHERE = (0.0, 0.0, 0.0)
 
 
@@ -70,6 +71,7 @@ class PlotReader:
     def __init__(self, source: Source, sensor: TrackingSensor, name: str) -> None:
         self._source, self.report, self.settings, self.name = source, source.report, sensor, name
         self._place, self._layouts = sensor.place(), dict[Any, _Layout]()
+        self._unused: set[str] = set()  # fields, of which the user has been told
         self.scene, self.has_own_errors = Scene(), False
         # With many targets, topics are taken for sensors too.
         self.keys_are_sensors = all(map(names_a_sensor, source.options.keys))
@@ -120,6 +122,10 @@ class PlotReader:
             columns.notes.append("x and y are taken as measured from the sensor's place")
         if ("lat" in place) != ("lon" in place):
             raise InputError("the sensor's place needs both sensor_lat and sensor_lon")
+        if unused := [name for name in columns.unused if name not in self._unused]:
+            self._unused.update(unused)
+            more = f" and {len(unused) - _LISTED:,} more" * (len(unused) > _LISTED)
+            columns.notes.append(f"tracking does not use {', '.join(unused[:_LISTED])}{more}")
         for note in columns.notes:
             self.report.note(f"note: {note}", once=note)
         names = tuple(fields[one.place] for one in columns.measured[:2] if one)
