@@ -69,6 +69,19 @@ def test_collections(samples):
     assert [target.id for target in tracker.update([[13_000, 10]], 40)] == [1]
 
 
+@having("sensors.state")
+def test_tracking(samples):
+    many = sk.MultiTargetTracker.from_bytes((samples / "many.bin").read_bytes())
+    [target] = many.update([[13_000, 10]], 40)
+    assert (target.id, target.plots) == (1, [(40, 0, (13_000, 10))])
+    one = sk.from_bytes((samples / "one.bin").read_bytes())
+    assert_allclose(one.update(None, 40).mean, [13_000, 0, 0, 100, 0, 0], atol=10)
+    source = "radar:?speed=0&scans=14&targets=3&rotating&sites=2&altitude=5000&patches=1"
+    events = parse(streamkf("run", source, "--state", samples / "sensors.state").stdout)
+    assert {event["key"] for event in events} == {"target/1", "target/2", "target/3"}
+    assert len(events) >= 10 and min(event["index"] for event in events) > 15
+
+
 @having("spark.bin")
 def test_spark_state(samples):
     readings = [sk.Reading("a", 1.0, 1.0), sk.Reading("a", 3.0, 2.0)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from streamkf.connectors.formats import table
@@ -14,6 +14,7 @@ from streamkf.connectors.formats.preamble import lines_above_table
 
 _MOST_LINES, _MOST_CHARACTERS = 1000, 200_000
 _WORD = re.compile(r"[^\W\d]{2}")
+_OPENS_A_CELL, _LINES_OF_A_CELL = re.compile(r'(?:^|[,;\t|])"[^"]*$'), 10
 _LIKE_A_TABLE = 5  # lines with numbers in them
 
 
@@ -34,13 +35,22 @@ def are_enough(lines: list[str]) -> bool:
     return is_full or _has_no_preamble(lines)
 
 
+def _with_whole_cells(lines: list[str]) -> list[str]:
+    """A quoted cell that spans lines is put on its first, and the others are left blank."""
+    whole, odd = list(lines), [n for n, line in enumerate(lines) if line.count('"') % 2]
+    for first, last in pairwise(odd):
+        if last - first < _LINES_OF_A_CELL and _OPENS_A_CELL.search(whole[first]):
+            whole[first : last + 1] = " ".join(lines[first : last + 1]), *[""] * (last - first)
+    return whole
+
+
 def find_preamble(lines: list[str], delimiter: str | None) -> Preamble:
     """Lines beyond those that `are_enough` change nothing."""
     sizes = accumulate(map(len, lines[: _MOST_LINES - 1]), initial=0)
     judged = lines[: sum(size < _MOST_CHARACTERS for size in sizes)]
     if _has_no_preamble(judged):
         return Preamble(0, 0, [], False)
-    length = lines_above_table(judged, delimiter)
+    length = lines_above_table(_with_whole_cells(judged), delimiter)
     passed = [line.strip() for line in lines[:length] if not table.BLANK.match(line)]
     # A line of numbers alone could come again as a reading.
     known = [line for line in passed if len(line) < 1000 and _WORD.search(line)][-200:]

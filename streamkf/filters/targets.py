@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -11,9 +12,10 @@ from streamkf._kernels.base import Estimate
 from streamkf._kernels.inputs import Time, as_readings, as_time
 from streamkf.filters import envelope
 from streamkf.filters.base import from_bytes
+from streamkf.filters.pool import FilterPool
 from streamkf.filters.trackers import RadarTracker
 from streamkf.filters.tracking import version_1
-from streamkf.filters.tracking.plots import FARTHEST, NAN, POLAR, Plot, unpack
+from streamkf.filters.tracking.plots import FARTHEST, pack_row, unpack_row
 from streamkf.filters.tracking.sorter import Sorter
 from streamkf.models import checks
 
@@ -40,7 +42,7 @@ class MultiTargetTracker:
     def __init__(self, range_std: float, bearing_std: float, max_speed: float = 400.0) -> None:
         self._noise = tuple(RadarTracker(range_std, bearing_std)._arguments().values())
         self._sorter = Sorter(checks.positive(max_speed, "max_speed"))
-        self._trackers: dict[int, Any] = {}
+        self._trackers = FilterPool(partial(RadarTracker, *self._noise))
 
     def update(self, plots: object, t: Time) -> list[Target]:
         """Take the (range, bearing) plots of one scan, and return the confirmed targets.
@@ -56,31 +58,35 @@ class MultiTargetTracker:
             if abs(distance) < FARTHEST and abs(bearing) < FARTHEST
         ]
         self._sorter.associator.tells_all = True
-        told: dict[int, list[Any]] = {number: [] for number in self._trackers}
+        told: dict[Any, list[Any]] = {number: [] for number in self._trackers}
         for number, data in self._sorter.take_scan(1, packed, now):
             if data is None:
                 told.pop(number, None)
-                self._trackers.pop(number, None)
+                self._trackers.forget(number)
             elif number:
-                plot = unpack(data)
-                seen = (int(plot.row), plot.observed) if plot.is_seen else (None, None)
-                told.setdefault(number, []).append((plot.time, *seen))
+                told.setdefault(number, []).append(unpack_row(data))
         return [self._follow(number, told[number], now) for number in sorted(told)]
 
+    def probabilities(self) -> dict[int, float]:
+        """By id, the chance that each listed target is still there.
+
+        One that has ended is listed for a few more scans, in case it was only missed. A pipeline
+        gives estimates of those above one half.
+        """
+        return {one.id: one.probability for one in self._sorter.associator.tracks if one.id}
+
     def _pack(self, time: float, row: float, distance: float, bearing: float) -> bytes:
-        y, std = (distance, bearing, NAN), (*self._noise, NAN, NAN)
-        return Plot(time, POLAR, 2, y, std, y[:2], row=row).packed()
+        return pack_row(time, row, distance, bearing, *self._noise)
 
     def _follow(self, number: int, plots: list[Any], now: float) -> Target:
-        if number not in self._trackers:
-            self._trackers[number] = RadarTracker(*self._noise)
+        tracker = self._trackers.lend(number)
         for time, _, plot in (plots := plots or [(now, None, None)]):
-            estimate = self._trackers[number].update(plot, time)
+            estimate = tracker.update(plot, time)
         return Target(number, estimate, plots)
 
     def to_bytes(self) -> bytes:
         """The whole tracker, for `MultiTargetTracker.from_bytes`."""
-        trackers = {number: tracker.to_bytes() for number, tracker in self._trackers.items()}
+        trackers = {number: self._trackers.filter_bytes(number) for number in self._trackers}
         header = {"targets": [*self._noise, self._sorter.max_speed], "state": _VERSION}
         state = msgspec.msgpack.encode((self._sorter.dump(), trackers))
         return envelope.seal(envelope.opening(header), state)
@@ -97,11 +103,13 @@ class MultiTargetTracker:
                 "upgrade streamkf"
             )
         if version == 1:
-            tracker._trackers = version_1.load(state, tracker._sorter, tracker._pack)
-            return tracker
-        sorter, trackers = msgspec.msgpack.decode(state, type=tuple[bytes, dict[int, bytes]])
-        tracker._sorter.load(sorter)
-        tracker._trackers = {number: from_bytes(one) for number, one in trackers.items()}
+            trackers = version_1.load(state, tracker._sorter, tracker._pack)
+        else:
+            sorter, stored = msgspec.msgpack.decode(state, type=tuple[bytes, dict[int, bytes]])
+            tracker._sorter.load(sorter)
+            trackers = {number: from_bytes(one) for number, one in stored.items()}
+        for number, one in trackers.items():
+            tracker._trackers.adopt(number, one)
         return tracker
 
     def __reduce__(self) -> tuple[Any, ...]:

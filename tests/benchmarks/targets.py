@@ -63,9 +63,14 @@ def sensor_cases(label, skies_, radar, folder, near=skies.CUT_OFF):
         for one in (radar, rotating, patched)
     )
     two, flat, targets = scored(two_sites), scored(converted), sum(map(len, skies_))
+    shares = [
+        found.taken
+        / sum(sum(one.watch(paths, seed=n)[:, 5] >= 0) for n, paths in enumerate(skies_))
+        for found, one in [(ideal, radar), (turning, rotating)]
+    ]
     print(f"{label}: {targets} targets, {ideal.error:.1f} m off in idealised scans")
     show("  rotating: error against those", turning.error / ideal.error, "<= 1.15")
-    show("  rotating: plots taken against those", turning.taken / ideal.taken, ">= 1")
+    show("  rotating: share of plots taken against those", shares[1] / shares[0], ">= 1")
     show("  two sites: tracks a target", two.tracks / targets, "1", f"{two.false:.0f} false")
     show("  two sites: error against one radar's", two.error / ideal.error, "< 1")
     show("  x and y: tracks a target", flat.tracks / targets, "1", f"{flat.false:.0f} false")
@@ -99,6 +104,15 @@ def own_tracks(scans, radar):
     tracker = sk.MultiTargetTracker(radar.range_std, radar.bearing_std)
     found = [tracker.update(plots, n * radar.period) for n, plots in enumerate(scans)]
     return [[complex(*target.estimate.mean[:2]) for target in targets] for targets in found]
+
+
+def likely_tracks(scans, radar):
+    """Those that a pipeline would show at each scan, without what it fills in later."""
+    tracker, shown = sk.MultiTargetTracker(radar.range_std, radar.bearing_std), []
+    for n, plots in enumerate(scans):
+        targets, chances = tracker.update(plots, n * radar.period), tracker.probabilities()
+        shown.append([complex(*one.estimate.mean[:2]) for one in targets if chances[one.id] > 0.5])
+    return shown
 
 
 def scale(folder):
@@ -144,12 +158,17 @@ def beside_stone_soup(label, scans, truths, radar, speed, noises, cut_off=skies.
         found = stone_soup.tracks(scans, radar, speed, *settings)
         return gospa(truths, found, cut_off), time.perf_counter() - began
 
-    own = gospa(truths, own_tracks(scans, radar), cut_off)
+    own, listed = (gospa(truths, f(scans, radar), cut_off) for f in (likely_tracks, own_tracks))
     seconds = best_times({0: lambda: own_tracks(scans, radar)})[0]
     print(f"{label}: GOSPA {own:.0f} m, {1e3 * seconds / len(scans):.2f} ms a scan")
     for name in ("nearest neighbour", "JPDA"):
         best = min(scored(name == "JPDA", *one) for one in stone_soup.settings(noises))
-        show(f"  GOSPA against Stone Soup's tuned {name}", own / best[0], "<= 0.9")
+        show(
+            f"  GOSPA against Stone Soup's tuned {name}",
+            own / best[0],
+            "<= 0.9",
+            f"{listed / best[0]:.2f} with every listed target",
+        )
         show("    times as fast", best[1] / seconds, ">= 100")
 
 

@@ -1,6 +1,6 @@
 """Writes samples of the present formats: `python tests/frozen/freeze.py state-3.zip states`.
 
-Name the kinds whose version is new: filters, models, states, site or page.
+Name the kinds whose version is new: filters, models, states, site, page or tracking.
 A released sample is never written again.
 """
 
@@ -118,7 +118,20 @@ def page(folder):
         yield path.name, path.read_bytes()
 
 
-KINDS = {"filters": filters, "models": models, "states": states, "site": site, "page": page}
+def tracking(folder):
+    """Two rotating radars with elevation, stopped amid tentative tracks and clutter."""
+    source = "radar:?speed=0&scans=12&targets=3&rotating&sites=2&altitude=5000&patches=1"
+    streamkf("run", source, "--state", folder / "sensors.state")
+    yield "sensors.state", (folder / "sensors.state").read_bytes()
+    many, one = sk.MultiTargetTracker(50, 0.3), sk.RadarTracker(50, 0.3, 0.3, 2)
+    for scan in range(10):
+        many.update([[9000 + 400 * scan, 10], [20_000, 37 * scan]], 4 * scan)
+        one.update([9000 + 400 * scan, 90, 0, 100], 4 * scan)
+    yield "many.bin", many.to_bytes()
+    yield "one.bin", one.to_bytes()
+
+
+KINDS = {kind.__name__: kind for kind in (filters, models, states, site, page, tracking)}
 
 if __name__ == "__main__":
     target = Path(__file__).with_name(sys.argv[1])

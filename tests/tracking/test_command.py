@@ -15,6 +15,7 @@ import streamkf as sk
 from support import skies
 from support.command import parse, refusal, started, streamkf, wait_until
 from support.flights import FLIGHTS, cartesian
+from support.page import ask, served
 from support.skies import Radar, airliners, polar_table, score, table
 
 TRAFFIC = airliners(5, seed=4)
@@ -292,3 +293,32 @@ def test_radars_that_publish_each_scan_as_a_message(broker):
     found = score(events_of("\n".join(map(json.dumps, events))), TRAFFIC)
     assert found[1:4] == (5, 0, 5) and found.taken > 240
     assert {event.get("sensor") for event in events} >= {"radar/hill", "radar/port"}
+
+
+def test_a_reload_does_not_pass_over_a_moved_sensor(tmp_path):
+    site, config = (
+        'model = "radar"\n[[source]]\nurl = "radar:"\nsensor_east = 5',
+        tmp_path / "a.toml",
+    )
+    config.write_text(site)
+    with started("run", "--config", config, "--to", "-") as run:
+        run.event("plot")
+        run.process.send_signal(signal.SIGHUP)
+        run.wait_for_note("is reloaded")
+        config.write_text(site + "000")
+        run.process.send_signal(signal.SIGHUP)
+        run.wait_for_note("needs a restart")
+        assert run.end(signal.SIGTERM) == 0
+
+
+def test_the_map_has_altitudes_sensors_and_placed_plots():
+    with served("radar:?speed=0&scans=30&sites=2&altitude=8000&patches=1", ended=True) as run:
+        answer = ask(run, "targets", key="target/1")
+        heading, *_, final = csv.reader(ask(run, "download", key="target/1").splitlines())
+    assert [site["at"] for site in answer["sensors"]] == [[0, 0], [25_000, 0]]
+    assert all(
+        3000 < one["altitude"] < 8200 and 90 < one["speed"] < 230 for one in answer["targets"]
+    )
+    path, plots = (np.array(answer["track"][name]) @ [1, 1j] for name in ("path", "plots"))
+    assert abs(plots[:, None] - path).min(axis=1).max() < 1000
+    assert float(final[heading.index("up")]) == answer["targets"][0]["altitude"]

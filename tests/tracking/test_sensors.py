@@ -292,3 +292,18 @@ def test_reports_in_no_pattern(track):
 def test_plots_of_no_target_get_a_warning(track):
     assert not estimates(track(polar_table(ROTATING.watch([]))))
     assert "no plots have lined up" in track.notes[0]
+
+
+def test_a_target_that_sidesteps_keeps_its_track(track):
+    path = TRAFFIC[1]._replace(places=TRAFFIC[1].places + 900j * (TRAFFIC[1].times > 150))
+    paths, radar = [path, TRAFFIC[2]], Radar(range_std=10, bearing_std=0.05, turning=1, clutter=40)
+    assert_one_track_each(score(track(polar_table(radar.watch(paths)), radar), paths), paths)
+
+
+def test_a_missed_target_grows_unlikely_and_then_is_lost():
+    tracker, chances = sk.MultiTargetTracker(30, 0.2), []
+    for scan in range(40):
+        targets = tracker.update([[9000 + 400 * scan, 10]] * (scan < 30), 4 * scan)
+        assert [target.id for target in targets] == list(tracker.probabilities())
+        chances.append(tracker.probabilities().get(1, 0))
+    assert chances[29] > 0.999 and chances[30] > 0.5 > chances[32] > 0 == chances[39]

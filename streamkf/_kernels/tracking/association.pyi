@@ -5,6 +5,7 @@ from streamkf._kernels.tracking.tracker import TrackerKernel
 
 class Candidate:
     id: int
+    probability: float
     record: dict[str, Any]
     memory: bytearray
     untold: list[Sighting | bytes]

@@ -14,7 +14,7 @@ from streamkf._kernels.tracking.existence cimport (
     pass_scan, view_of,
 )
 from streamkf._kernels.tracking.matching cimport Edge, Matching
-from streamkf._kernels.tracking.plot cimport POLAR, Plot, blank, radians
+from streamkf._kernels.tracking.plot cimport POLAR, Plot, blank, radians, unpack_plot
 from streamkf._kernels.tracking.point_index cimport PointIndex
 from streamkf._kernels.tracking.sensor cimport (
     LIKELY_TRACK, NOBODY, TARGET, Sensor, Sighting, log_normal,
@@ -60,6 +60,10 @@ cdef class Candidate:
     def id(self):
         return <long> self.record.id
 
+    @property
+    def probability(self):
+        return chance(self.record.existence.score)
+
     def resume(self, long number, double score, double latest, double period):
         """For a track that was stored without a record. Sensor 1 had it."""
         self.record.id, self.record.existence.score, self.record.period = number, score, period
@@ -77,6 +81,24 @@ cdef inline double bearing_of(Candidate track, Sensor sensor, double now) noexce
 
 cdef inline double slant_excess(double east, double north, double up) noexcept:
     return sqrt(east * east + north * north + up * up) - sqrt(east * east + north * north)
+
+
+cdef inline double reach(const Summary* state, double seconds) noexcept:
+    """How far from its straight path a target may be after so long."""
+    cdef double speed = sqrt(state.mean[3] ** 2 + state.mean[4] ** 2)
+    cdef double swerve = min(HARDEST_TURN * speed, HARDEST_PUSH, 4 * speed / (seconds + 1e-9))
+    return swerve * seconds * seconds / 2 + 3 * (
+        sqrt(state.cov[0] + state.cov[7]) + seconds * sqrt(state.cov[21] + state.cov[28])
+    )
+
+
+cdef inline double time_of(item) except? -1:
+    """Of a sighting, or of a packed miss."""
+    cdef Plot miss
+    if type(item) is not bytes:
+        return (<Sighting> item).plot.time
+    unpack_plot(item, &miss)
+    return miss.time
 
 
 cdef bint move_alike(const Summary* one, const Summary* other, double slack) noexcept:
@@ -227,11 +249,7 @@ cdef class Associator:
         cdef const Summary* state = &track.summary
         cdef double end = (<Sighting> self.sightings[len(self.sightings) - 1]).plot.time
         cdef double dt = (self.start + end) / 2 - state.latest, span = (end - self.start) / 2
-        cdef double far = fabs(dt) + span, speed = sqrt(state.mean[3] ** 2 + state.mean[4] ** 2)
-        cdef double doubt = sqrt(state.cov[0] + state.cov[7]) + far * sqrt(
-            state.cov[21] + state.cov[28]
-        )
-        cdef double swerve = min(HARDEST_TURN * speed, HARDEST_PUSH, 4 * speed / (far + 1e-9))
+        cdef double speed = sqrt(state.mean[3] ** 2 + state.mean[4] ** 2)
         cdef double east = state.mean[0] + dt * state.mean[3]
         cdef double north = state.mean[1] + dt * state.mean[4], slant = 0
         cdef bint has_heights = not isnan((<Sighting> self.sightings[0]).plot.y[2])
@@ -241,9 +259,7 @@ cdef class Associator:
             slant = slant_excess(
                 east - self.sensor.lore.site[0], north - self.sensor.lore.site[1], state.mean[2]
             )
-        return self.index.near(
-            east, north, 3 * doubt + speed * span + swerve * far * far / 2 + slant
-        )
+        return self.index.near(east, north, reach(state, fabs(dt) + span) + speed * span + slant)
 
     cdef double log_tail(self, Candidate track, Sighting one) noexcept:
         """Far from the track, more than `follow` would give, at a small part of its cost."""
@@ -333,8 +349,8 @@ cdef class Associator:
             rival = self.takers[self.matching.edges[e].column]
             if rival is None or rival is track or rival.is_waiting or rival.record.id > record.id:
                 continue
-            if has_plot and rival.record.id == record.rival:
-                record.strikes = 0
+            if has_plot and (rival.record.id == record.rival or record.strikes <= 0):
+                record.strikes, record.rival = -TWIN_STRIKES, rival.record.id
             elif not has_plot and move_alike(&track.summary, &rival.summary, 0):
                 record.strikes = 1 + record.strikes * (rival.record.id == record.rival)
                 record.rival = rival.record.id
@@ -434,19 +450,20 @@ cdef class Associator:
                 return False
             if score < CONFIRMED or self.is_anothers_twin(track, now):
                 return True
-            record.id = self.last_id = self.last_id + 1
             track.untold = [
                 item for item in track.untold
                 if type(item) is bytes or (<Sighting> item).owner != TARGET
             ]
             self.claim(track, TARGET)
+            if self.rejoins(track):
+                return False
+            record.id = self.last_id = self.last_id + 1
         elif score < LOST or is_stale or record.strikes > TWIN_STRIKES:
             self.news.append((<long> record.id, None))
+            record.existence.score = -INFINITY  # so that no track rejoins it
             return False
         if track.untold and (score > 0 or self.tells_all):
-            for item in track.untold:
-                self.news.append((<long> record.id, item if type(item) is bytes else item.data))
-            track.untold = []
+            self.tell(track)
         return True
 
     cdef bint is_anothers_twin(self, Candidate track, double now) noexcept:
@@ -457,7 +474,7 @@ cdef class Associator:
         cdef const Summary* own = &track.summary
         cdef const Summary* other
         cdef Candidate target
-        cdef double dt, distance, reach
+        cdef double dt, distance, limit
         for target in self.tracks:
             other, dt = &target.summary, own.latest - target.summary.latest
             if not (target.record.id and move_alike(own, other, 0.1)):
@@ -466,19 +483,62 @@ cdef class Associator:
                 own.mean[0] - other.mean[0] - dt * other.mean[3],
                 own.mean[1] - other.mean[1] - dt * other.mean[4],
             )
-            reach = MISALIGNMENT * hypot(
+            limit = MISALIGNMENT * hypot(
                 own.mean[0] - self.sensor.lore.site[0], own.mean[1] - self.sensor.lore.site[1]
             ) + 4 * sqrt(
                 own.cov[0] + own.cov[7] + other.cov[0] + other.cov[7]
                 + dt * dt * (other.cov[21] + other.cov[28])
             )
-            if distance < reach and are_seen_apart(
+            if distance < limit and are_seen_apart(
                 &track.record.existence, &target.record.existence, now
             ):
                 if len(track.untold) > MOST_TENTATIVE_PLOTS / 2:
                     self.disagreement = distance
                 return True
         return False
+
+    cdef int rejoins(self, Candidate track) except -1:
+        """Give a new track to a target that has had no plot of this sensor since, if it fits.
+
+        A target that swerves, or takes a false plot, leaves its own to start a track.
+        """
+        cdef Sighting first = [item for item in track.untold if type(item) is not bytes][0]
+        cdef const Summary* old
+        cdef const View* view
+        cdef Candidate target, best = None
+        cdef double dt, distance, least = INFINITY
+        for target in self.tracks:
+            view, old = view_of(&target.record.existence, self.number), &target.summary
+            if not (target.record.id and view and target.record.existence.score > LOST):
+                continue
+            dt = first.plot.time - old.latest
+            distance = hypot(
+                first.at[0] - old.mean[0] - dt * old.mean[3],
+                first.at[1] - old.mean[1] - dt * old.mean[4],
+            )
+            if (
+                -3 * view.period < view.hit - first.plot.time < 1.5 * view.period
+                and distance < min(least, 2 * (reach(old, fabs(dt)) + 4 * first.error))
+                and move_alike(&track.summary, old, 1) and view.misses >= 1
+                and fabs(view.hit - first.plot.time) > self.spacing
+            ):
+                best, least = target, distance
+        if best is None:
+            return False
+        since = max(best.record.seen, best.record.told if not best.untold else -INFINITY)
+        best.untold = [item for item in track.untold if time_of(item) >= since]
+        track.record.id, track.record.told = best.record.id, max(track.record.told, since)
+        best.record, best.summary = track.record, track.summary
+        best.memory, best.last_plot = track.memory, track.last_plot
+        track.record.id = 0
+        self.tell(best)
+        return True
+
+    cdef int tell(self, Candidate track) except -1:
+        for item in track.untold:
+            self.news.append((<long> track.record.id, item if type(item) is bytes else item.data))
+        track.untold = []
+        return 0
 
     cdef int claim(self, Candidate track, int owner) except -1:
         """Mark a tentative track's plots, and return how many of them a target already has."""

@@ -33,7 +33,8 @@ ctypedef struct Lore:
     double detection, looks
     double reach  # of its farthest plot
     double site[2]
-    double indexed_at, indexed, clutter_scans
+    double indexed_at, indexed  # the time and the size of the index of lone plots
+    double mapped_at, clutter_scans  # the scan at which clutter was last mapped, and from how many
 
 
 cdef class Sensor:
@@ -45,6 +46,7 @@ cdef class Sensor:
 
     cdef int begin(self, list sightings, double period) except -1
     cdef int index_anew(self, double now) except -1
+    cdef int map_clutter(self) except -1
     cdef int index_lone(self) except -1
     cdef double log_clutter(self, Sighting sighting) noexcept
     cdef double log_birth_odds(self, Py_ssize_t targets) noexcept

@@ -106,16 +106,23 @@ cdef class Sensor:
         ):
             expired += 1
         del self.past[:expired]
-        self.lone, self.clutter.count = lone, 0
+        self.lone, lore.indexed_at, lore.indexed = lone, now, len(lone)
+        if lore.scans - lore.mapped_at >= min(lore.scans, CLUTTER_SCANS) / 12:
+            self.map_clutter()
+        return self.index_lone()
+
+    cdef int map_clutter(self) except -1:
+        cdef Sighting one
+        self.clutter.count = 0
         for _, east, north in self.past:
             self.clutter.add(east, north, 0)
-        for one in lone:
+        for one in self.lone:
             if one.owner == NOBODY:
                 self.clutter.add(one.at[0], one.at[1], 0)
         self.clutter.build()
-        lore.indexed_at, lore.indexed = now, len(lone)
-        lore.clutter_scans = max(1.0, min(lore.scans, CLUTTER_SCANS))
-        return self.index_lone()
+        self.lore.mapped_at = self.lore.scans
+        self.lore.clutter_scans = max(1.0, min(self.lore.scans, CLUTTER_SCANS))
+        return 0
 
     cdef int index_lone(self) except -1:
         cdef Sighting one

@@ -60,6 +60,22 @@ def unpack(data: bytes) -> Plot:
     )  # fmt: skip
 
 
+def pack_row(
+    time: float, row: float, distance: float, bearing: float, range_std: float, bearing_std: float
+) -> bytes:
+    """The plot of a lone radar at the origin, at a third of the cost of `Plot.packed`."""
+    return _FORM.pack(
+        _TAG, time, POLAR, 2, distance, bearing, NAN, NAN, 0, 0, 0, range_std, bearing_std, NAN,
+        NAN, NAN, NAN, distance, bearing, NAN, NAN, 2, row,
+    )  # fmt: skip
+
+
+def unpack_row(data: bytes) -> tuple[float, int | None, Numbers | None]:
+    """The time, row and pair that `pack_row` had. A miss has only the time."""
+    x = _FORM.unpack_from(data)
+    return (x[1], None, None) if math.isnan(x[22]) else (x[1], int(x[22]), x[4:6])
+
+
 def is_packed(value: Any) -> TypeGuard[bytes]:
     return type(value) is bytes and value.startswith(_TAG) and len(value) >= _FORM.size
 

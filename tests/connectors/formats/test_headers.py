@@ -40,6 +40,11 @@ def test_a_preamble(name, delimiter, clock):
     assert report.skipped == sum(map(bool, PREAMBLES[name])) + 1
 
 
+def test_a_first_row_with_a_line_break_in_a_cell_leaves_the_header_its_place():
+    rows = ['0,"one\ntwo",5', *(f"{n},word,{n}" for n in range(1, 30))]
+    assert values("\n".join(["time,remark,temp", *rows, ""]))["temp"][:2] == [5, 1]
+
+
 def test_readings_are_never_a_preamble():
     rows = list(map(",".join, ROWS))
     summary = ["", "Statistic,Low,High", *(f"{word},1,2" for word in "abcdefgh")]
