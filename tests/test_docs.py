@@ -86,6 +86,14 @@ def test_from_an_empty_folder_to_a_phone(tmp_path, monkeypatch, webhook):
     assert run_command(*check).returncode == 0
 
 
+def test_the_config_of_two_radars(tmp_path):
+    [config] = blocks(ROOT / "docs/tracking.md", "toml")
+    for port in "4001", "4002":
+        config = config.replace(port, str(free_port()))
+    (tmp_path / "radars.toml").write_text(config)
+    assert run_command("check", "radars.toml", cwd=tmp_path).returncode == 0
+
+
 def anchors(page):
     headings = re.findall("^#+ (.*)", page.read_text("utf-8"), re.M)
     return [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]

@@ -307,3 +307,10 @@ def test_a_missed_target_grows_unlikely_and_then_is_lost():
         assert [target.id for target in targets] == list(tracker.probabilities())
         chances.append(tracker.probabilities().get(1, 0))
     assert chances[29] > 0.999 and chances[30] > 0.5 > chances[32] > 0 == chances[39]
+
+
+def test_a_target_outlasts_a_fade_of_three_scans_on_a_radar_that_never_missed():
+    tracker = sk.MultiTargetTracker(30, 0.2)
+    for scan in range(70):
+        targets = tracker.update([[9000 + 400 * scan, 10]] * (scan not in (60, 61, 62)), 4 * scan)
+    assert [target.id for target in targets] == [1]

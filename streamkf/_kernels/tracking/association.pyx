@@ -16,6 +16,7 @@ from streamkf._kernels.tracking.existence cimport (
 from streamkf._kernels.tracking.matching cimport Edge, Matching
 from streamkf._kernels.tracking.plot cimport POLAR, Plot, blank, radians, unpack_plot
 from streamkf._kernels.tracking.point_index cimport PointIndex
+from streamkf._kernels.tracking.reach cimport move_alike, reach, slant_excess, speed_squared
 from streamkf._kernels.tracking.sensor cimport (
     LIKELY_TRACK, NOBODY, TARGET, Sensor, Sighting, log_normal,
 )
@@ -26,7 +27,6 @@ cdef double CONFIRMED = 4.5, HOPELESS = -6, LOST = -5.5
 cdef double MOST_TENTATIVE_PLOTS = 30
 cdef double LONGEST_UNSEEN = 30  # scans
 cdef double TWIN_STRIKES = 2.5
-cdef double HARDEST_TURN = 0.3, HARDEST_PUSH = 80  # radians a second, and m/s²
 cdef double WIDEST_NOISE = 0.12 ** 2 / 3  # of the coarse motions, on a position
 cdef double CEILING = 15_000  # metres
 cdef double MISALIGNMENT = 0.03  # of one sensor with another, as a share of the range
@@ -79,19 +79,6 @@ cdef inline double bearing_of(Candidate track, Sensor sensor, double now) noexce
     )
 
 
-cdef inline double slant_excess(double east, double north, double up) noexcept:
-    return sqrt(east * east + north * north + up * up) - sqrt(east * east + north * north)
-
-
-cdef inline double reach(const Summary* state, double seconds) noexcept:
-    """How far from its straight path a target may be after so long."""
-    cdef double speed = sqrt(state.mean[3] ** 2 + state.mean[4] ** 2)
-    cdef double swerve = min(HARDEST_TURN * speed, HARDEST_PUSH, 4 * speed / (seconds + 1e-9))
-    return swerve * seconds * seconds / 2 + 3 * (
-        sqrt(state.cov[0] + state.cov[7]) + seconds * sqrt(state.cov[21] + state.cov[28])
-    )
-
-
 cdef inline double time_of(item) except? -1:
     """Of a sighting, or of a packed miss."""
     cdef Plot miss
@@ -99,14 +86,6 @@ cdef inline double time_of(item) except? -1:
         return (<Sighting> item).plot.time
     unpack_plot(item, &miss)
     return miss.time
-
-
-cdef bint move_alike(const Summary* one, const Summary* other, double slack) noexcept:
-    """`slack` is a share of the speed."""
-    return (one.mean[3] - other.mean[3]) ** 2 + (one.mean[4] - other.mean[4]) ** 2 < (
-        9 * (one.cov[21] + one.cov[28] + other.cov[21] + other.cov[28])
-        + slack * slack * (one.mean[3] ** 2 + one.mean[4] ** 2)
-    )
 
 
 cdef double log_clutter_aside(const Plot* plot, const double* innovation, int dims) noexcept:
@@ -249,7 +228,7 @@ cdef class Associator:
         cdef const Summary* state = &track.summary
         cdef double end = (<Sighting> self.sightings[len(self.sightings) - 1]).plot.time
         cdef double dt = (self.start + end) / 2 - state.latest, span = (end - self.start) / 2
-        cdef double speed = sqrt(state.mean[3] ** 2 + state.mean[4] ** 2)
+        cdef double speed = sqrt(speed_squared(state))
         cdef double east = state.mean[0] + dt * state.mean[3]
         cdef double north = state.mean[1] + dt * state.mean[4], slant = 0
         cdef bint has_heights = not isnan((<Sighting> self.sightings[0]).plot.y[2])
@@ -266,7 +245,7 @@ cdef class Associator:
         cdef const Summary* state = &track.summary
         cdef const double* p = state.cov
         cdef double dt = one.plot.time - state.latest
-        cdef double swerve = (state.mean[3] ** 2 + state.mean[4] ** 2) * fabs(dt) ** 3 * WIDEST_NOISE
+        cdef double swerve = speed_squared(state) * fabs(dt) ** 3 * WIDEST_NOISE
         cdef double miss[2]
         cdef double cov[3]
         cdef int i, a, b

@@ -43,8 +43,11 @@ cdef inline View* new_view(
 
 
 cdef inline double detection(const View* view, double usual) noexcept nogil:
-    """The sensor's usual chance, corrected by this target's own past: some fade more than others."""
-    return (view.hits + 12 * usual) / (view.looks + 12)
+    """The sensor's usual chance, corrected by this target's past: some fade more than others.
+
+    Fades last. So however reliable the sensor, a miss makes another one plausible.
+    """
+    return min((view.hits + 12 * usual) / (view.looks + 12), 0.9 if view.misses else 1.0)
 
 
 cdef inline double chance(double log_odds) noexcept nogil:

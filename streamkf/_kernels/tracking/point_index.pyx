@@ -78,13 +78,14 @@ cdef class PointIndex:
 
     cdef int add(self, double east, double north, double radius) except -1:
         cdef void* larger
+        cdef Py_ssize_t capacity = 2 * self.count + 16
         if self.count == self.capacity:
-            if not (larger := PyMem_Realloc(self.points, (2 * self.count + 16) * sizeof(Point))):
+            if not (larger := PyMem_Realloc(self.points, capacity * sizeof(Point))):
                 raise MemoryError
             self.points = <Point*> larger
-            if not (larger := PyMem_Realloc(self.found, (2 * self.count + 16) * sizeof(Py_ssize_t))):
+            if not (larger := PyMem_Realloc(self.found, capacity * sizeof(Py_ssize_t))):
                 raise MemoryError
-            self.found, self.capacity = <Py_ssize_t*> larger, 2 * self.count + 16
+            self.found, self.capacity = <Py_ssize_t*> larger, capacity
         cdef Point* point = &self.points[self.count]
         point.at[0], point.at[1], point.radius, point.item = east, north, radius, self.count
         self.count += 1

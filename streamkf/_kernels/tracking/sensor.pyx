@@ -135,18 +135,17 @@ cdef class Sensor:
     cdef double log_clutter(self, Sighting one) noexcept:
         """False plots a square metre in a scan, from the circle that holds the nearest few."""
         cdef int count = min(self.clutter.count, NEIGHBOURS)
-        cdef double radius = 2 * one.error, crowding = 1
+        cdef double radius = 2 * one.error, crowding = 1, swept
         if isnan(one.log_clutter):
             if count:
                 radius = max(radius, self.clutter.distance_to_nearest(one.at[0], one.at[1], count))
             if count < NEIGHBOURS:  # too few to show a place
                 radius = max(radius, 30 * one.error, 5 * self.max_speed * self.lore.period)
-            # A radar's clutter is even in range, so within a wide circle it is densest at the radar.
+            # A radar's clutter is even in range, so in a wide circle it is densest at the radar.
             if one.plot.coordinates == POLAR:
                 crowding = min(max(radius / (2 * fabs(one.plot.y[0]) + one.error), 1.0), 20.0)
-            one.log_clutter = log(
-                crowding * max(count, 1) / (M_PI * radius * radius * max(self.lore.clutter_scans, 1.0))
-            )
+            swept = M_PI * radius * radius * max(self.lore.clutter_scans, 1.0)
+            one.log_clutter = log(crowding * max(count, 1) / swept)
         return one.log_clutter
 
     cdef double log_birth_odds(self, Py_ssize_t targets) noexcept:
@@ -181,7 +180,8 @@ cdef class Sensor:
         cdef tuple best = None
         cdef double period = self.lore.period, seconds, distance, score, ceiling, ratio
         # Where a false plot is likely within reach, a start with a miss in it proves too little.
-        cdef bint is_dense = self.log_clutter(third) + log(M_PI * (period * self.max_speed) ** 2) > -1
+        cdef double reachable = M_PI * (period * self.max_speed) ** 2
+        cdef bint is_dense = self.log_clutter(third) + log(reachable) > -1
         cdef double most = 1.25 if is_dense else 2.5, middle = (most + 0.75) / 2  # periods
         cdef Py_ssize_t n, count = self.lone_index.near(
             third.at[0], third.at[1], most * period * self.max_speed + 2 * third.error

@@ -26,7 +26,7 @@ from streamkf.stream.estimates import gaps_as_none
 from streamkf.stream.readings import Reading
 from streamkf.stream.sources import Source
 from streamkf.stream.tracking.columns import Column, Columns, find_columns, names_a_sensor
-from streamkf.stream.tracking.settings import TrackingSensor
+from streamkf.stream.tracking.settings import TrackingSensor, given_place
 from streamkf.stream.tracking.sites import Site, site_of
 
 USUAL_RANGE_STD, USUAL_BEARING_STD, USUAL_POSITION_STD = 50.0, 0.3, 3.0
@@ -70,7 +70,7 @@ class PlotReader:
 
     def __init__(self, source: Source, sensor: TrackingSensor, name: str) -> None:
         self._source, self.report, self.settings, self.name = source, source.report, sensor, name
-        self._place, self._layouts = sensor.place(), dict[Any, _Layout]()
+        self._place, self._layouts = given_place(sensor), dict[Any, _Layout]()
         self._unused: set[str] = set()  # fields, of which the user has been told
         self.scene, self.has_own_errors = Scene(), False
         # With many targets, topics are taken for sensors too.

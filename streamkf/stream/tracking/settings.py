@@ -44,10 +44,11 @@ class TrackingSensor:
         if self.sensor_lat is not None and (self.sensor_east or self.sensor_north):
             raise ValueError("give sensor_lat and sensor_lon, or sensor_east and sensor_north")
 
-    def place(self) -> dict[str, float]:
-        """By the name after `sensor_`."""
-        given = {name: getattr(self, name) for name in SETTINGS if name.startswith("sensor_")}
-        return {name.removeprefix("sensor_"): x for name, x in given.items() if x is not None}
-
 
 SETTINGS = tuple(field.name for field in fields(TrackingSensor))
+
+
+def given_place(sensor: TrackingSensor) -> dict[str, float]:
+    """By the name after `sensor_`."""
+    given = {name: getattr(sensor, name) for name in SETTINGS if name.startswith("sensor_")}
+    return {name.removeprefix("sensor_"): x for name, x in given.items() if x is not None}
