@@ -124,21 +124,27 @@ class TerminalSink(_LiveSink):
             return Text("waiting for readings" if self._running else "", "dim")
         table = Table(box=None, header_style="dim", pad_edge=False)
         table.add_column("series", overflow="fold")
-        for heading in ("readings", "last", "estimate", "jumps"):
-            table.add_column(heading, justify="right", no_wrap=True)
+        # Lists of numbers wrap too. Otherwise they would take all the room from the names.
+        has_lists = any(isinstance(row.latest.mean, list) for row in self._rows.values())
+        are_tracks = all(row.latest.position_cov for row in self._rows.values())
+        middle = ("speed", "position") if are_tracks else ("last", "estimate")
+        for heading in ("readings", *middle, "jumps"):
+            may_wrap = has_lists and heading in ("last", "estimate")
+            table.add_column(heading, justify="right", no_wrap=not may_wrap)
         table.add_column("recent", no_wrap=True, overflow="crop")
         if alerted := any(self._open.get(key) for key in self._rows):
             table.add_column("alert", no_wrap=True)
         shown = list(self._rows.items())[: max(self._live.console.height - 5, 3)]
         for key, row in shown:
             event = row.latest
+            last, estimate = _numbers(event.observed), _estimate(event.mean, event.std)
+            if are_tracks:
+                last, estimate = _speed_and_position(event)
             table.add_row(
                 Text(printable(key)),
                 f"{event.index + 1:,}",
-                Text("stale", "red")
-                if row.stale
-                else Text(_numbers(event.observed), "yellow" if event.outlier else ""),
-                Text(_estimate(event.mean, event.std), "bold"),
+                Text("stale", "red") if row.stale else Text(last, "yellow" * event.outlier),
+                Text(estimate, "bold"),
                 str(row.jumps),
                 Text(self._spark(row.means), "cyan"),
                 *[Text(", ".join(self._open.get(key, ())), "bold red")] * alerted,
@@ -167,6 +173,15 @@ def _estimate(mean: Any, std: Any) -> str:
         return _numbers(mean)
     decimals = max(1 - math.floor(math.log10(std)), 0)
     return f"{mean:.{decimals}f} ± {std:.{decimals}f}"
+
+
+def _speed_and_position(event: EstimateEvent) -> tuple[str, str]:
+    mean: Any = event.mean
+    axes = len(mean) // 2
+    position = ", ".join(f"{x:.0f}" for x in mean[:axes]) + " m"
+    if event.location:
+        position = ", ".join(f"{x:.5f}" for x in event.location)
+    return f"{math.hypot(*mean[axes:]):.1f} m/s", position
 
 
 def _place(event: Event) -> str:

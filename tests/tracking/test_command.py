@@ -322,3 +322,18 @@ def test_the_map_has_altitudes_sensors_and_placed_plots():
     path, plots = (np.array(answer["track"][name]) @ [1, 1j] for name in ("path", "plots"))
     assert abs(plots[:, None] - path).min(axis=1).max() < 1000
     assert float(final[heading.index("up")]) == answer["targets"][0]["altitude"]
+
+
+TWO_SITES = "radar:?speed=0&scans=20&targets=3&rotating&sites=2&altitude=9000"
+
+
+def test_sites_in_metres_are_measured_from_the_given_place_on_earth():
+    done = streamkf("run", TWO_SITES, "--sensor-lat", 50.8, "--sensor-lon", -1.1)
+    assert "in 3 series" in done.stderr and "measured from sensor_lat" in done.stderr
+
+
+def test_a_narrow_terminal_still_names_the_targets(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    shown = streamkf("run", TWO_SITES, "--to", "terminal:").stdout
+    table = shown[shown.index("series") :]
+    assert all(f"target/{n}" in table for n in (1, 2, 3)) and table.count(" m/s ") == 3

@@ -314,3 +314,13 @@ def test_a_target_outlasts_a_fade_of_three_scans_on_a_radar_that_never_missed():
     for scan in range(70):
         targets = tracker.update([[9000 + 400 * scan, 10]] * (scan not in (60, 61, 62)), 4 * scan)
     assert [target.id for target in targets] == [1]
+
+
+def test_a_place_on_earth_in_the_rows_overrules_one_in_metres(track):
+    def located(**more):
+        text = polar_table(ROWS[:600], sensor_lat=ones * 50, sensor_lon=ones, **more)
+        return [event.location for event in estimates(track(text))]
+
+    ones = np.ones(600)
+    assert located() == located(sensor_east=9000 * ones, sensor_north=ones) != []
+    assert any("in place of sensor_east, sensor_north" in note for note in track.notes)

@@ -65,6 +65,12 @@ def _value(values: Sequence[Any], column: Column | None) -> float:
     return float(value * column.factor) if abs(value) < FARTHEST * FARTHEST else math.inf
 
 
+def _overruled(columns: Columns) -> set[str]:
+    """A place on earth in a row is the sensor's own. One in the settings may have offsets."""
+    beside = {"east", "north"} if "lat" in columns.site else set()
+    return beside | {"up"} if "alt" in columns.site else beside
+
+
 class PlotReader:
     """`name` tells the source from the others of a run, if there are any."""
 
@@ -122,6 +128,13 @@ class PlotReader:
             columns.notes.append("x and y are taken as measured from the sensor's place")
         if ("lat" in place) != ("lon" in place):
             raise InputError("the sensor's place needs both sensor_lat and sensor_lon")
+        if overruled := sorted(place & _overruled(columns)):
+            names = ", ".join(f"sensor_{name}" for name in overruled)
+            columns.notes.append(f"the rows give the sensor's place on earth, in place of {names}")
+        elif "lat" in place and place & {"east", "north"}:
+            columns.notes.append(
+                "sensor_east and sensor_north are taken as measured from sensor_lat and sensor_lon"
+            )
         if unused := [name for name in columns.unused if name not in self._unused]:
             self._unused.update(unused)
             more = f" and {len(unused) - _LISTED:,} more" * (len(unused) > _LISTED)
@@ -193,6 +206,8 @@ class PlotReader:
         if sites and name is None and not (columns.site or self._place or sites[0].name):
             return sites[0]
         given = self._place | {name: _value(values, one) for name, one in columns.site.items()}
+        for overruled in _overruled(columns):
+            given.pop(overruled, None)
         place, heading = self._located(given), given.get("heading", 0.0)
         site = site_of(sites, name, place, time)
         if place is None or not abs(heading) <= 720:
@@ -216,14 +231,19 @@ class PlotReader:
         return site
 
     def _located(self, given: dict[str, float]) -> Numbers | None:
-        up = given.get("up", given.get("alt", 0.0))
-        if "lat" not in given:
-            place: Numbers = given.get("east", 0.0), given.get("north", 0.0), up
-        elif abs(given["lat"]) <= 90 and abs(given["lon"]) <= 360:
-            place = (*self._on_plane(given["lat"], given["lon"]), up)
-        else:
+        east, north = given.get("east", 0.0), given.get("north", 0.0)
+        up = given.get("up", 0.0) + given.get("alt", 0.0)
+        if not math.hypot(east, north, up) < FARTHEST:
             return None
-        return place if math.hypot(*place) < FARTHEST else None
+        if "lat" not in given:
+            return east, north, up
+        latitude, longitude = given["lat"], given["lon"]
+        if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+            return None
+        place = self._on_plane(latitude, longitude)
+        if east or north:
+            place = self._on_plane(*plane_at(latitude, longitude).location(east, north))
+        return *place, up
 
     def _on_plane(self, latitude: float, longitude: float) -> Numbers:
         if math.isnan(self.scene.origin[0]):
