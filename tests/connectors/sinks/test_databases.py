@@ -13,6 +13,7 @@ from support.command import refusal, streamkf, wait_until
 from support.service import START
 
 KEYS = ["'; DROP TABLE alerts; --", 'a"b\\c%s?', "é\U0001f525\n", "nul\0"]
+IN_A_PLOTS_VECTOR = "sensor", "observed_position", "observed_location"
 
 
 class Database:
@@ -58,7 +59,8 @@ def test_every_field_arrives_exactly_and_a_repeat_changes_nothing(database):
     assert run(readings, database, series=rules)
     for kind in "estimate", "jump", "alert":
         own = [json.loads(event.to_json()) for event in events if event.type == kind]
-        names = next(e for e in events if e.type == kind).__struct_fields__
+        fields = next(e for e in events if e.type == kind).__struct_fields__
+        names = [name for name in fields if name not in IN_A_PLOTS_VECTOR]
         expected = [
             tuple(e.get(n, False if n == "recurring" else None) for n in names) for e in own
         ]
