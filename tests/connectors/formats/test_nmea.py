@@ -27,7 +27,9 @@ def rmc(clock, day="140326", status="A"):
 
 def ais(**fields):
     fields = {"type": 1, "mmsi": 244000001, "lat": 52.5, "lon": -4.25} | fields
-    return "".join(f"{part}\n" for part in pyais.encode_dict(fields, sentence_type="VDM"))
+    # pyais writes the own ship's VDO, and its versions differ in how to ask for VDM.
+    bodies = (part[6:-3] for part in pyais.encode_dict(fields))
+    return "".join(line(f"AIVDM{body}", "!").replace("\r", "") for body in bodies)
 
 
 def counted(text, **options):
