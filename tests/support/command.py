@@ -66,7 +66,10 @@ class Running:
         return event
 
     def wait_for_note(self, text, times=1):
-        wait_until(lambda: "".join(self.notes).count(text) >= times)
+        try:
+            wait_until(lambda: "".join(self.notes).count(text) >= times)
+        except AssertionError:
+            raise AssertionError(f"no {text!r} in: {''.join(self.notes)}") from None
 
     def end(self, signal):
         self.process.send_signal(signal)
