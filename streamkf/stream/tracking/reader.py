@@ -129,8 +129,8 @@ class PlotReader:
         if ("lat" in place) != ("lon" in place):
             raise InputError("the sensor's place needs both sensor_lat and sensor_lon")
         if overruled := sorted(place & _overruled(columns)):
-            names = ", ".join(f"sensor_{name}" for name in overruled)
-            columns.notes.append(f"the rows give the sensor's place on earth, in place of {names}")
+            those = ", ".join(f"sensor_{name}" for name in overruled)
+            columns.notes.append(f"the rows give the sensor's place on earth, in place of {those}")
         elif "lat" in place and place & {"east", "north"}:
             columns.notes.append(
                 "sensor_east and sensor_north are taken as measured from sensor_lat and sensor_lon"
