@@ -153,8 +153,9 @@ class Board:
         if isinstance(event, AlertEvent):
             self._raise(event, now)
         elif isinstance(event, ClearEvent):
-            if mark := self.open.pop((event.key, incident_of(event)), None):
-                mark.clear = event
+            # One that was open when the last run ended may have been cleared as this one began.
+            if mark := self.open.pop((event.key, incident_of(event)), None) or self._known(event):
+                mark.clear = mark.clear or event
         elif isinstance(event, PlotEvent):
             self.clutter.append(event)
         elif story and isinstance(event, JumpEvent):
@@ -165,19 +166,22 @@ class Board:
         elif story and isinstance(event, LostEvent):
             self.end(event.key, "lost")
 
-    def _raise(self, alert: AlertEvent, now: float) -> None:
-        """One that is known already has come again after a crash, or is open from before."""
-        story, incident = self.stories.get(alert.key, self.of_sources), incident_of(alert)
+    def _known(self, event: AlertEvent | ClearEvent) -> Mark | None:
+        story, incident = self.stories.get(event.key, self.of_sources), incident_of(event)
         known = (
             mark
             for mark in reversed(story.account.marks)
             if isinstance(mark.event, AlertEvent)
-            and (mark.event.key, incident_of(mark.event)) == (alert.key, incident)
+            and (mark.event.key, incident_of(mark.event)) == (event.key, incident)
         )
-        if not (mark := next(known, None)):
-            self._mark(story, mark := Mark(alert, now))
+        return next(known, None)
+
+    def _raise(self, alert: AlertEvent, now: float) -> None:
+        """One that is known already has come again after a crash, or is open from before."""
+        if not (mark := self._known(alert)):
+            self._mark(self.stories.get(alert.key, self.of_sources), mark := Mark(alert, now))
         mark.event, mark.clear = alert, None
-        self.open[alert.key, incident] = mark
+        self.open[alert.key, incident_of(alert)] = mark
 
     def _mark(self, story: Story, mark: Mark) -> None:
         story.add_mark(mark)

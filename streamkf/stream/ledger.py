@@ -24,6 +24,23 @@ class Entry(msgspec.Struct, array_like=True):
     alert: AlertEvent
     told: bool = False  # the sinks have had it, and so are owed its clear
     void: bool = False  # it is kept only to swallow its clear
+    renewed: AlertEvent | None = None  # what the sinks get in its place, once it has been withdrawn
+
+    @property
+    def shown(self) -> AlertEvent:
+        return self.renewed or self.alert
+
+    def clear(self, index: int, time: float | None) -> ClearEvent:
+        """No earlier than the alert was raised."""
+        alert = self.shown
+        if time is None or alert.detected_time is None or time < alert.detected_time:
+            time = alert.detected_time
+        return clear_event(alert, max(index, alert.detected_index), time)
+
+    def renew(self, index: int, time: float | None) -> None:
+        self.renewed = replace(
+            self.alert, index=index, time=time, detected_index=index, detected_time=time
+        )
 
 
 class Ledger:
@@ -37,7 +54,7 @@ class Ledger:
         return [entry for entries in series for entry in entries.values()]
 
     def open_alerts(self) -> list[AlertEvent]:
-        return [entry.alert for entry in self.entries() if entry.told]
+        return [entry.shown for entry in self.entries() if entry.told]
 
     def restore(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
@@ -58,7 +75,9 @@ class Ledger:
                 if not self._is_hushed(event.key):
                     self._raise(entry, events)
             elif entry.told if entry else not self._is_hushed(event.key):
-                events.append(event)
+                events.append(
+                    entry.clear(event.index, event.time) if entry and entry.renewed else event
+                )
 
     def _remove(self, event: AlertEvent | ClearEvent) -> Entry | None:
         entries = self._open.get(event.key, {})
@@ -76,15 +95,15 @@ class Ledger:
             entry.alert = replace(alert, unit=unit, message=message)
         self._report.alerts += 1
         self._report.open_alerts += 1
-        events.append(entry.alert)
+        events.append(entry.shown)
 
     def _withdraw(self, entry: Entry, events: list[Event], time: float | None = None) -> None:
         if entry.told:
-            alert, entry.told = entry.alert, False
             self._report.open_alerts -= 1
-            if time is None or alert.detected_time is None or time < alert.detected_time:
-                time = alert.detected_time
-            events.append(clear_event(alert, alert.detected_index, time))
+            events.append(clear := entry.clear(0, time))
+            # Should it be raised again, a receiver must not take it for a repeat of the one cleared.
+            entry.told = False
+            entry.renew(clear.index + 1, None if clear.time is None else clear.time + 0.001)
 
     def close(self, key: str, events: list[Event], time: float | None = None) -> None:
         """End a series' alerts, which its filter never will."""
@@ -99,11 +118,10 @@ class Ledger:
         self.restore(Entry(alert, void=True) for alert in alerts if alert.kind == "silent")
 
     def follow(self, rules: Rules, events: list[Event]) -> None:
-        """An ignored series' alerts are cleared. Those of one no longer muted are raised."""
+        """A muted or ignored series' alerts are cleared, and raised once it is neither."""
         self.rules = rules
         for entry in self.entries():
-            key = entry.alert.key
-            if not is_whole_source(key) and rules.ignores(key):
-                self._withdraw(entry, events)
-            elif not (entry.told or entry.void or self._is_hushed(key)):
+            if self._is_hushed(entry.alert.key):
+                self._withdraw(entry, events, self._report.latest_time)
+            elif not (entry.told or entry.void):
                 self._raise(entry, events)

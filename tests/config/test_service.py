@@ -3,12 +3,17 @@
 import json
 import re
 import signal
+import sqlite3
 import time
+from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
+import pytest
 
 from support.broker import free_port
 from support.command import started, streamkf, wait_until
+from support.page import ask
 from support.receivers import fetch
 from support.service import START
 
@@ -59,6 +64,40 @@ def test_mute_and_ignore_leave_no_alert_open(service):
     service.post("boiler", p=[9])
     service.stop()
     assert len(service.events("estimate")) == 3
+
+
+@pytest.mark.parametrize("how", ["reload", "restart"])
+def test_mute_clears_an_open_alert_in_every_sink_until_it_is_lifted(service, webhook, how):
+    def change(more):
+        if how == "reload":
+            return service.reload(limit(5, more) + sinks, top)
+        service.stop()
+        service.configure(limit(5, more) + sinks, top).start()
+
+    def expect(*types):
+        wait_until(lambda: [event["type"] for event in webhook.events()] == list(types))
+        are_open = [False] * types.count("clear") + [True] * (types[-1] == "alert")
+        with closing(sqlite3.connect(service.folder / "history.db")) as db:
+            query = "SELECT cleared_index IS NULL FROM alerts ORDER BY time"
+            wait_until(lambda: [row[0] for row in db.execute(query)] == are_open)
+        shown = ask(page, "overview", recent="alert")
+        assert [mark["cleared_index"] is None for mark in shown["recent"][::-1]] == are_open
+        assert len(shown["open"]) == service.health()["open_alerts"] == sum(are_open)
+
+    page = SimpleNamespace(port=free_port())
+    top = f"dashboard = {page.port}"
+    sinks = f"[[sink]]\nurl = 'history.db'\n[[sink]]\nurl = '{webhook.url}'"
+    service.configure(limit(5) + sinks, top).start().post("boiler", p=[4, 9, 9])
+    expect("alert")
+    change("mute = true")
+    expect("alert", "clear")
+    change("")
+    expect("alert", "clear", "alert")
+    service.post("boiler", p=[4, 4, 4])
+    expect("alert", "clear", "alert", "clear")
+    first, _, second, clear = webhook.events()
+    assert second["index"] != first["index"] and second["message"] == first["message"]
+    assert clear["since"] == second["time"] < clear["time"]
 
 
 def test_sources_and_sinks_come_and_go(service, webhook, tmp_path):
