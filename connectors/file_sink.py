@@ -63,6 +63,7 @@ CSV_COLUMNS = [
     "sensor",
     "observed_position",
     "observed_location",
+    "late",
 ]
 _FIRST_COLUMNS = CSV_COLUMNS[: CSV_COLUMNS.index("location") + 1]  # those of 0.1.0
 

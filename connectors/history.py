@@ -82,7 +82,7 @@ class History(Sink):
                         series.popitem(last=False)
                 series.move_to_end(event.key)
                 past.estimates.append(event)
-                past.status = ""
+                past.status = past.status * event.late
             elif isinstance(event, PlotEvent):
                 self.clutter.append(event)
             elif isinstance(event, ForecastEvent):
@@ -109,10 +109,12 @@ class History(Sink):
     def chart(self, past: Past, with_expected: bool = False) -> dict[str, Any]:
         """Columns for each component, against time if the times are all there and in order."""
         estimates = list(past.estimates)
-        times = [event.time for event in estimates if event.time is not None]
-        timed = len(times) == len(estimates) and times == sorted(times)
-        x = times if timed else [event.index for event in estimates]
-        first = estimates[0].index
+        times = [event.time for event in estimates if event.time is not None and not event.late]
+        timed = all(event.time is not None for event in estimates) and times == sorted(times)
+        if timed:
+            estimates.sort(key=lambda event: event.time or 0.0)
+        x = [event.time or 0.0 if timed else event.index for event in estimates]
+        places = {event.index: place for event, place in zip(estimates, x, strict=True)}
 
         def columns(name: str) -> list[tuple[Any, ...]]:
             rows = [getattr(event, name) for event in estimates]
@@ -135,13 +137,13 @@ class History(Sink):
                     panel[name] = column
         jumps = [
             {
-                "x": x[jump.index - first],
+                "x": places[jump.index],
                 "kind": jump.kind,
                 "before": jump.before,
                 "after": jump.after,
             }
             for jump in list(past.jumps)
-            if 0 <= jump.index - first < len(x)
+            if jump.index in places
         ]
 
         def placed(event: Event | None) -> Any:
@@ -155,7 +157,7 @@ class History(Sink):
         ]
         return {
             "x": x,
-            "dated": timed and is_dated(times[0]),
+            "dated": timed and is_dated(x[0]),
             "timed": timed,
             "panels": panels[:MOST_PANELS],
             "jumps": jumps,

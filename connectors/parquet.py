@@ -30,7 +30,7 @@ _MERGED = b"streamkf.draft"  # in the file's metadata: the name of the last draf
 _TYPES = {
     "string": "type key kind severity message unit sensor",
     "int64": "index detected_index since_index",
-    "bool_": "outlier recurring",
+    "bool_": "outlier recurring late",
 }
 _LISTS = ("regimes", "position_cov", "location", "usual", "observed_position", "observed_location")
 

@@ -119,8 +119,9 @@ class TerminalSink(_LiveSink):
                     row.stale = isinstance(event, StaleEvent)
             elif isinstance(event, EstimateEvent) and (row or len(self._rows) < _MOST_ROWS):
                 row = row or self._rows.setdefault(event.key, _Row(event))
-                row.latest, row.stale = event, False
-                row.means.append(event.mean)
+                if not event.late:
+                    row.latest, row.stale = event, False
+                    row.means.append(event.mean)
 
     def _picture(self) -> RenderableType:
         if not self._rows:

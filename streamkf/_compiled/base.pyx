@@ -555,6 +555,11 @@ cdef class FilterEngine:
         """How many readings the filter has taken, missing ones included."""
         return self.progress.count
 
+    def _count_only(self):
+        """Number a reading that is not taken. Not for a filter that finds its past by the count."""
+        self._refuse_if_busy()
+        self.progress.count += 1
+
     @property
     def _width(self):
         return self.dim_y

@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 import asyncio
+from bisect import insort
 from typing import Any
 
 from streamkf.filters.tracking.plots import is_packed, unpack
 from streamkf.stream import Event, Reading, Source
 from streamkf.stream.estimates import has_gap, is_too_large, plain_value
 from streamkf.stream.series import note_too_large
-from streamkf.stream.timeline import Timed, Timeline
+from streamkf.stream.timeline import Stretch, Timeline
 
 
 def read_all(source: Source, others: list[Any] | None = None) -> dict[str, list[Reading]]:
-    """The readings of each series, without exact repeats. A source's own events go to `others`."""
+    """The readings of each series, with late ones in their place and without repeats.
+
+    A source's own events go to `others`.
+    """
     series: dict[str, list[Reading]] = {}
     timelines: dict[str, Timeline] = {}
     fields: dict[str, tuple[str, ...] | None] = {}
     report = source.report
 
-    def keep(key: str, admitted: list[Timed] | list[tuple[None, object]]) -> None:
-        for time, value in admitted:
-            series[key].append(Reading(key, value, time, fields[key]))
-            report.readings += 1
-            report.missing += not unpack(value).is_seen if is_packed(value) else has_gap(value)
+    def add(reading: Reading, is_late: bool = False) -> None:
+        value = reading.value
+        if is_late and not is_packed(value):
+            insort(series[reading.key], reading, key=lambda one: one.time or 0.0)
+        else:
+            series[reading.key].append(reading)
+        report.readings += 1
+        report.missing += not unpack(value).is_seen if is_packed(value) else has_gap(value)
+
+    def keep(key: str, admitted: list[Stretch]) -> None:
+        for readings, is_late in admitted:
+            for time, value in readings:
+                add(Reading(key, value, time, fields[key]), is_late)
 
     async def gather() -> None:
         async for batch in source:
@@ -37,11 +49,11 @@ def read_all(source: Source, others: list[Any] | None = None) -> dict[str, list[
                 if has_gap(value) and is_too_large(reading.value):
                     note_too_large(key, report)
                 if time is None:
-                    keep(key, [(None, value)])
+                    add(Reading(key, value, None, fields[key]))
                 elif timelines[key].advance(time, value):
-                    keep(key, [(time, value)])
+                    add(Reading(key, value, time, fields[key]))
                 else:
-                    keep(key, timelines[key].admit(key, time, value, report))
+                    keep(key, timelines[key].admit(key, time, value, report, not is_packed(value)))
 
     asyncio.run(gather())
     for key, timeline in timelines.items():

@@ -68,6 +68,9 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
         it.
     observed_location
         The same as latitude and longitude in degrees, if it has a place on earth.
+    late
+        Whether the reading is older than one before it, and was filtered apart. The estimate is
+        then for its own time, and says nothing of the present.
 
     Examples
     --------
@@ -94,6 +97,7 @@ class EstimateEvent(_Event, frozen=True, tag="estimate"):
     sensor: str | None = None
     observed_position: list[float] | None = None
     observed_location: list[float] | None = None
+    late: bool = False
 
 
 class JumpEvent(_Event, frozen=True, tag="jump"):

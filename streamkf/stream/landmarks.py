@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import struct
 import zlib
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -43,7 +44,7 @@ def unknown_past() -> bytes:
     return _FORM.pack(-math.inf, 0, 0, 0, False)
 
 
-def mark(times: list[float], values: list[object], start: int, number: int) -> bytes:
+def mark(times: Sequence[float], values: Sequence[object], start: int, number: int) -> bytes:
     """The landmark that begins at `start`, of readings whose first has the given number."""
     run = times[start : start + RUN], values[start : start + RUN]
     return _FORM.pack(
@@ -56,8 +57,8 @@ def unpack(packed: bytes) -> Iterator[Landmark]:
 
 
 def beginning_with(packed: bytes, time: float, value: object) -> Iterator[Landmark]:
-    start = time, checksum(value)
-    if _START.pack(*start) in packed:
+    if has_reading(packed, time, value):
+        start = time, checksum(value)
         yield from (one for one in unpack(packed) if one[:2] == start)
 
 
@@ -72,6 +73,32 @@ def spacing_at(packed: bytes, time: float, end_time: float, end_number: int) -> 
         ),
         default=0,
     )
+
+
+def first_time(packed: bytes) -> float:
+    return next(unpack(packed)).time
+
+
+def number_at(packed: bytes, time: float) -> float:
+    return next((row[3] for row in _FORM.iter_unpack(packed) if row[0] == time), math.inf)
+
+
+def with_earlier(packed: bytes, times: Sequence[float], values: Sequence[object]) -> bytes:
+    """As if these readings, which are in order of time, had come in their turn."""
+    is_first = not packed or times[0] < first_time(packed)
+    return mark(times, values, 0, 0) * is_first + b"".join(
+        _FORM.pack(*one._replace(number=one.number + bisect_left(times, one.time)))
+        for one in unpack(packed)
+    )
+
+
+def with_reading(readings: bytes, time: float, value: object, most: int) -> bytes:
+    """Single readings are packed as a landmark begins. Only the last `most` are kept."""
+    return (readings + _START.pack(time, checksum(value)))[-most * _START.size :]
+
+
+def has_reading(readings: bytes, time: float, value: object) -> bool:
+    return _START.pack(time, checksum(value)) in readings
 
 
 def is_due_for_thinning(additions: int) -> bool:

@@ -81,7 +81,7 @@ class Liveness:
 
     def hear(self, events: Iterable[Event], now: float) -> None:
         for event in events:
-            if isinstance(event, EstimateEvent):
+            if isinstance(event, EstimateEvent) and not event.late:
                 self._changed.add(event.key)
                 if pulse := self._pulses.get(event.key):
                     pulse.beat(event, now)

@@ -202,9 +202,9 @@ class Run:
             self._review(so_far=True)
         # While a source's batches are queued, its silence may be our own.
         if not any(intake.queued for intake in intakes):
-            for key in self._holds.overdue(now):
+            for key, is_reset in self._holds.overdue(now):
                 start = len(events)
-                table.settle([key], events)
+                table.settle([key], events, is_reset)
                 table.watches.of(key).liveness.hear(events[start:], now)
         for intake in intakes:
             if intake.source.live and intake.has_begun and not (intake.queued or intake.has_ended):

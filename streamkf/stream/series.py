@@ -40,14 +40,15 @@ from streamkf.stream.estimates import (
     target_event,
 )
 from streamkf.stream.events import AlertEvent, ClearEvent, EstimateEvent, Event
+from streamkf.stream.late import as_late, goes_back, leave_out
 from streamkf.stream.ledger import Ledger
 from streamkf.stream.memory import show_size
 from streamkf.stream.pools import Pools
 from streamkf.stream.readings import Reading
 from streamkf.stream.report import Report
 from streamkf.stream.rules import Rules
-from streamkf.stream.timeline import REMEMBERED, Timed, Timeline
-from streamkf.stream.vigils import WRONG_CLOCK, Clock, Vigil, Vigils
+from streamkf.stream.timeline import REMEMBERED, WRONG_CLOCK, Stretch, Timeline
+from streamkf.stream.vigils import Clock, Vigil, Vigils
 from streamkf.stream.watches import Watches
 
 _READINGS_BETWEEN_WEIGHINGS = 256
@@ -145,6 +146,7 @@ class SeriesTable:
         self.unit_of: Callable[[str, str | None], str | None] = lambda key, field: None
         self.on_end: Callable[[str], None] = lambda key: None
         self._woken: dict[str, None] = {}
+        self._late_table: SeriesTable | None = None
         self._report, self.limits = report, limits
         self._series: dict[str, Series] = {}
         self._sizes: OrderedDict[str, int] = OrderedDict()  # the least recent first
@@ -169,7 +171,7 @@ class SeriesTable:
     def configure(self, make_filter: MakeFilter, rules: Rules, events: list[Event]) -> None:
         """Other settings, under which each series keeps what it has learned."""
         self._pay(list(self._owed))
-        earlier, self.rules = self.pools, rules
+        earlier, self.rules, self._late_table = self.pools, rules, None
         self.pools = Pools(make_filter, rules, self._report, earlier)
         for key, series in self._series.items():
             if not self.pools.take_over(key, earlier):
@@ -225,7 +227,8 @@ class SeriesTable:
                 if type(time) is not float or time - time != 0:
                     time = None if time is None else plain_value(as_time(time)[0])
                 if not (time is None or admitted or series.timeline.advance(time, value)):
-                    taken = series.timeline.admit(key, time, value, report)
+                    waits = not goes_back(pools[key].lend(key))
+                    taken = series.timeline.admit(key, time, value, report, waits)
                     self._take(key, taken, events, vigils)
                     continue
                 if time is None:
@@ -333,24 +336,49 @@ class SeriesTable:
         subject = self.pools[key].lend(key)
         return subject if isinstance(subject, Monitor) else None, fields
 
-    def _take(self, key: str, admitted: list[Timed], events: list[Event], vigils: Vigils) -> None:
+    def _take(self, key: str, admitted: list[Stretch], events: list[Event], vigils: Vigils) -> None:
         series = self._series[key]
         (self.holding.add if series.timeline.doubt else self.holding.discard)(key)
-        if admitted:
-            readings = [Reading(key, value, time, series.fields) for time, value in admitted]
-            self._filter(readings, events, vigils, admitted=True)
+        for stretch in admitted:
+            readings = [
+                Reading(key, value, time, series.fields) for time, value in stretch.readings
+            ]
+            if stretch.is_late and not goes_back(self.pools[key].lend(key)):
+                self._filter_late(key, readings, events)
+            else:
+                self._filter(readings, events, vigils, admitted=True)
 
-    def held_until(self, key: str) -> float:
-        """The time of the last old reading of a series that is in doubt."""
-        doubt = self._resident(key).timeline.doubt
-        return doubt.times[-1] if doubt else math.nan
+    def _filter_late(self, key: str, readings: list[Reading], events: list[Event]) -> None:
+        """As a series of their own, which ends with them."""
+        if self._late_table is None:
+            quiet = Report(on_note=lambda note: None)
+            self._late_table = SeriesTable(
+                self.pools.usual._make_filter, quiet, Limits(), self.rules
+            )
+        table, own, subject = self._late_table, list[Event](), self.pools[key].lend(key)
+        table.unit_of, first = self.unit_of, subject.count
+        leave_out(subject, len(readings))
+        table.process(readings, own)
+        table.ledger.close(key, own, readings[-1].time)
+        table.end(key)
+        for event in as_late(own, first):
+            if isinstance(event, AlertEvent | ClearEvent):
+                self.ledger.tell([event], events)
+                continue
+            events.append(event)
+            self._report.jumps += event.type == "jump"
+            self._report.missing += isinstance(event, EstimateEvent) and has_gap(event.observed)
+        self._report.readings += len(readings)
 
-    def settle(self, keys: Iterable[str], events: list[Event]) -> None:
-        """Wait no longer to learn whether the readings that these series hold are repeats."""
+    def timeline(self, key: str) -> Timeline:
+        return self._resident(key).timeline
+
+    def settle(self, keys: Iterable[str], events: list[Event], is_reset: bool = False) -> None:
+        """Wait no longer to learn what the readings that these series hold are."""
         for key in sorted(keys):
             self._pay([key])
             vigils = self.watches.of(key).vigils
-            self._take(key, self._resident(key).timeline.settle(key, self._report), events, vigils)
+            self._take(key, self.timeline(key).settle(key, self._report, is_reset), events, vigils)
             vigils.changed.add(key)
             self.weigh([key])
 

@@ -1,28 +1,39 @@
 """The times of one series: which readings are repeats, which are late, and clock resets.
 
-The last readings are remembered exactly, and older ones by landmarks. A reading from further back
-than the exact memory may begin a backfill of what was already filtered, or come from a clock that
-was set back. So it is held, with those that follow, until a landmark matches or is overdue.
+The last readings are remembered exactly, and older ones by landmarks and by the gaps between them.
+A reading from the past may be a repeat, be late, or come from a clock that was set back. So it is
+held, with those that follow, until a landmark matches, the feed returns to the present, or neither
+has happened for too long.
 """
 
 from __future__ import annotations
 
 import math
 from datetime import UTC, datetime
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 
 from streamkf.stream import landmarks
+from streamkf.stream.gaps import Gaps
 from streamkf.stream.landmarks import RUN, Landmark, is_steady
 from streamkf.stream.report import Report
 
 REMEMBERED = 64  # readings, at least, among which a repeat is recognised at once
-_RESET_AFTER = 3  # late readings in a row
+WRONG_CLOCK = 365 * 86_400  # a longer step is a clock's doing, such as a return from 1970
+_CONFIRMED = 3  # readings in a row that bear out a step of the clock
 _CLOCK_ERROR_SECONDS = 86_400
 _INTERRUPTIONS = 4  # current readings in a row, after which no more old ones are expected
+_MOST_HELD = 20_000  # readings that are known to be new
 
 Timed: TypeAlias = tuple[float, Any]
+
+
+class Stretch(NamedTuple):
+    """New readings. If they are late they are in order of time, with no known one among them."""
+
+    readings: list[Timed]
+    is_late: bool = False
 
 
 def show_time(seconds: float) -> str:
@@ -33,36 +44,50 @@ def show_time(seconds: float) -> str:
 
 
 class Doubt(msgspec.Struct, gc=False, array_like=True):
-    """Old readings that may be repeats."""
+    """Readings from the past, of which it is not yet known what they are."""
 
-    patience: int  # how many may come before a landmark is overdue
+    patience: int = 0  # how many may come before a landmark is overdue
     unmatched: int = 0  # how many have come since the last landmark
     proven: bool = False  # those before them were repeats
-    held: list[tuple[float, Any, bool]] = []  # time, value, and whether it is old; in order
-    times: list[float] = []  # the last run of old readings
+    held: list[tuple[float, Any, bool]] = []  # time, value, and whether it may be a repeat
+    times: list[float] = []  # the last run of those that may be
     values: list[Any] = []
     varied: bool = False  # the old readings held are not all equal
     hits: int = 0  # old readings in a row that the exact memory has
-    interruptions: int = 0
+    interruptions: int = 0  # current readings in a row
+    is_beside_feed: bool = False  # there has been one
+    landmark: float = math.inf  # the time of the last that was met
+    since_landmark: int = 0
+    has_more: bool = False  # than the first pass had between two landmarks
 
     def hold(self, time: float, value: object, remembered: bool) -> None:
+        """One that may be a repeat."""
         self.varied |= bool(self.held and self.values) and value != self.values[-1]
         self.held.append((time, value, True))
         self.times, self.values = [*self.times[1 - RUN :], time], [*self.values[1 - RUN :], value]
         self.hits = self.hits + 1 if remembered else 0
         self.unmatched += not remembered
-        self.interruptions = 0
+        self.since_landmark += 1
+
+    def meet(self, landmark: Landmark, last_number: float) -> None:
+        """If more have come than were filtered since the last, any of them may be the new one."""
+        if 0 < landmark.number - last_number < self.since_landmark:
+            self.has_more, run = True, self.times[0]
+            self.held = [(time, value, old and time >= run) for time, value, old in self.held]
+        self.landmark, self.since_landmark, self.unmatched = landmark.time, 0, 0
 
 
 class Timeline(msgspec.Struct, gc=False, array_like=True):
     latest: float = -math.inf
     highest: float = -math.inf  # differs from `latest` after a clock was set back
-    behind: int = 0
+    behind: int = 0  # readings in a row that a clock set back would explain
     times: list[float] = []
     values: list[object] = []
     forgotten: int = 0  # readings before `times`
     landmarks: bytes = b""
     doubt: Doubt | None = None
+    gaps: Gaps = msgspec.field(default_factory=Gaps)
+    last_late: bytes = b""  # the last readings that came too late to be among `times`
 
     def advance(self, time: float, value: object) -> bool:
         """Record a reading if it is plainly new, as nearly all are. Otherwise call `admit`."""
@@ -76,27 +101,48 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
             self._forget_half()
         return True
 
-    def admit(self, key: str, time: float, value: object, report: Report) -> list[Timed]:
-        """Take any reading, and return those that are now to be filtered, in order."""
-        remembered = self._remembers(time, value)
-        if not self.doubt:
-            if remembered:
-                report.repeated += 1
-                return []
-            suspect = time < self.latest or any(self._landmarks_at(time, value))
-            if not (suspect and (patience := self._patience(time))):
-                return self._record(key, [(time, value)], report)
-            self.doubt = Doubt(patience)
-        elif not (remembered or self._is_old(time)):
-            return self._interrupt(key, time, value, report)
-        self.doubt.hold(time, value, remembered)
-        return self._judge(key, report)
+    def admit(
+        self, key: str, time: float, value: object, report: Report, waits: bool = True
+    ) -> list[Stretch]:
+        """Take any reading, and return those that are now known to be new.
 
-    def settle(self, key: str, report: Report) -> list[Timed]:
-        """Decide about what is held, on the evidence so far."""
-        if self.doubt and self.doubt.proven:
-            return self._skip_held(key, report, last=True)
-        return self._release(key, report)
+        Unless it `waits`, a late reading is returned as soon as it is known to be no repeat.
+        """
+        remembered = self._remembers(time, value)
+        if remembered and not (self.doubt and self.doubt.times):
+            report.repeated += 1
+            return []
+        if not (remembered or self._is_old(time, value)):
+            return self._take_current(key, time, value, report)
+        self._survey()
+        doubt = self.doubt = self.doubt or Doubt()
+        doubt.interruptions, gap_end = 0, self.gaps.end_of(time)
+        patience = 0 if gap_end is not None else self._patience(time)
+        if remembered or patience:
+            doubt.patience = doubt.patience or patience
+            doubt.hold(time, value, remembered)
+            self.behind += not remembered
+            return self._judge(key, report)
+        doubt.held.append((time, value, False))
+        doubt.hits = 0
+        is_wild = gap_end is not None and gap_end - time > WRONG_CLOCK
+        self.behind += gap_end is None or is_wild or not (waits and self._is_confirmed(gap_end))
+        most_behind = _CONFIRMED if is_wild or not waits else 2 * REMEMBERED
+        if self.behind >= most_behind and not doubt.times:
+            return self.settle(key, report, is_reset=True)
+        is_due = len(doubt.held) >= _MOST_HELD or not (waits or doubt.times)
+        return self.settle(key, report) if is_due else []
+
+    def settle(self, key: str, report: Report, is_reset: bool = False) -> list[Stretch]:
+        """Decide about what is held, on the evidence so far, or as from a clock set back."""
+        doubt, self.doubt = self.doubt or Doubt(), None
+        if doubt.proven and not (doubt.has_more or is_reset):
+            return self._skip_repeats(key, doubt, report)
+        held = [(time, value) for time, value, _ in doubt.held]
+        if is_reset and held:
+            self._set_back(key, held[0][0], report)
+            return self._record_current(held, report)
+        return self._record(held, report)
 
     def assume_past(self, count: int) -> None:
         """For a series of `count` readings that was stored without landmarks."""
@@ -107,10 +153,13 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
         """Roughly, the bytes of memory that it takes."""
         held = len(self.doubt.held) if self.doubt else 0
         width = len(last) if self.values and isinstance(last := self.values[-1], list) else 0
-        return len(self.landmarks) + (len(self.times) + 2 * held) * (80 + 40 * width)
+        packed = len(self.landmarks) + len(self.gaps.edges) + len(self.last_late)
+        return packed + (len(self.times) + 2 * held) * (80 + 40 * width)
 
     def _remembers(self, time: float, value: object) -> bool:
-        return time in self.times and (time, value) in zip(self.times, self.values, strict=True)
+        if time in self.times and (time, value) in zip(self.times, self.values, strict=True):
+            return True
+        return time < self.latest and landmarks.has_reading(self.last_late, time, value)
 
     def _landmarks_at(self, time: float, value: object) -> list[Landmark]:
         return list(landmarks.beginning_with(self.landmarks, time, value))
@@ -122,75 +171,124 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
         spacing = landmarks.spacing_at(self.landmarks, time, self.times[0], self.forgotten)
         return spacing and 2 * (spacing + RUN)
 
-    def _is_old(self, time: float) -> bool:
-        assert self.doubt
-        return self.doubt.times[-1] <= time <= self.times[0] or self._patience(time) > 0
+    def _is_old(self, time: float, value: object) -> bool:
+        """After a clock was set back, a repeat may be later than the latest reading."""
+        if time < self.latest or time > self.highest:
+            return time < self.latest
+        if self.doubt and self.doubt.times:
+            return self.doubt.times[-1] <= time <= self.times[0] or self._patience(time) > 0
+        return any(self._landmarks_at(time, value))
 
-    def _judge(self, key: str, report: Report) -> list[Timed]:
+    def _is_confirmed(self, leap: float) -> bool:
+        """One wild time leaves a gap too, in which all the readings that follow it would lie."""
+        return sum(time >= leap for time in self.times) >= _CONFIRMED
+
+    def _judge(self, key: str, report: Report) -> list[Stretch]:
         doubt = self.doubt
         assert doubt
         run = doubt.times, doubt.values
-        begun = self._landmarks_at(run[0][0], run[1][0])
-        if begun:
-            doubt.unmatched = 0
+        if begun := self._landmarks_at(run[0][0], run[1][0]):
+            doubt.meet(begun[0], landmarks.number_at(self.landmarks, doubt.landmark))
+            self.behind = 0
         matched = doubt.hits >= RUN or any(one.run == landmarks.checksum(run) for one in begun)
         # A steady run says nothing for readings that differ from it.
         if matched and not (doubt.varied and is_steady(doubt.values)):
-            return self._skip_held(key, report, last=False)
+            return self._skip_repeats(key, doubt, report)
         if begun or doubt.unmatched > doubt.patience:  # the spacing differs from place to place
             doubt.patience = self._patience(doubt.times[-1])
-        return self._release(key, report) if doubt.unmatched > doubt.patience else []
+        if max(doubt.unmatched, self.behind) <= doubt.patience:
+            return []
+        doubt.proven = False
+        return self.settle(key, report, is_reset=self.behind > doubt.patience)
 
-    def _interrupt(self, key: str, time: float, value: object, report: Report) -> list[Timed]:
-        """A reading that is not old. A live feed may be going on beside the backfill."""
-        doubt = self.doubt
-        assert doubt
-        doubt.interruptions += 1
-        if time <= self.latest or doubt.hits or doubt.interruptions >= _INTERRUPTIONS:
-            return self.settle(key, report) + self._record(key, [(time, value)], report)
-        if doubt.proven:
-            return self._record(key, [(time, value)], report)
-        doubt.held.append((time, value, False))
-        return []
+    def _take_current(self, key: str, time: float, value: object, report: Report) -> list[Stretch]:
+        """A live feed may be going on beside a backfill."""
+        doubt, earlier = self.doubt, []
+        if doubt:
+            doubt.interruptions += 1
+            # A clock that was set back creeps up to the present, and a backfill leaps there.
+            has_crept = doubt.held and time - doubt.held[-1][0] <= self.gaps.shortest
+            is_reset = self.behind >= _CONFIRMED and has_crept and not doubt.proven
+            if is_reset or doubt.interruptions >= _INTERRUPTIONS:
+                earlier = self.settle(key, report, bool(is_reset))
+            elif not (doubt.is_beside_feed or doubt.proven):
+                earlier = self._record_new(doubt, report)
+            doubt.is_beside_feed = True
+        return earlier + self._record_current([(time, value)], report)
 
-    def _skip_held(self, key: str, report: Report, last: bool) -> list[Timed]:
-        doubt = self.doubt
-        assert doubt
-        if not doubt.proven:
+    def _skip_repeats(self, key: str, doubt: Doubt, report: Report) -> list[Stretch]:
+        new, repeats = self._record_new(doubt, report), doubt.held
+        if repeats and not doubt.proven:
             report.note(
-                f"note: the readings of {key} from {show_time(doubt.held[0][0])} on were filtered "
-                "before. Such a backfill is counted as repeated, in any series",
+                f"note: readings of {key} from {show_time(repeats[0][0])} on were filtered "
+                "before. In a backfill, those are counted as repeated, in any series",
                 once="overlap",
             )
-        current = [(time, value) for time, value, old in doubt.held if not old]
-        report.repeated += len(doubt.held) - len(current)
-        doubt.held, doubt.proven, doubt.varied = [], True, False
-        self.doubt = None if last else doubt
-        return self._record(key, current, report)
+        report.repeated += len(repeats)
+        doubt.held, doubt.proven, doubt.varied, self.behind = [], True, False, 0
+        return new
 
-    def _release(self, key: str, report: Report) -> list[Timed]:
-        held = self.doubt.held if self.doubt else []
-        self.doubt = None
-        return self._record(key, [(time, value) for time, value, _ in held], report)
+    def _record_new(self, doubt: Doubt, report: Report) -> list[Stretch]:
+        """Those held that can be no repeats."""
+        new = [(time, value) for time, value, old in doubt.held if not old]
+        doubt.held = [one for one in doubt.held if one[2]]
+        return self._record(new, report)
 
-    def _record(self, key: str, readings: list[Timed], report: Report) -> list[Timed]:
-        recorded = []
+    def _record(self, readings: list[Timed], report: Report) -> list[Stretch]:
+        late = sorted((one for one in readings if one[0] < self.latest), key=lambda one: one[0])
+        current = [one for one in readings if one[0] >= self.latest]
+        return self._record_late(late, report) + self._record_current(current, report)
+
+    def _record_current(self, readings: list[Timed], report: Report) -> list[Stretch]:
+        new = []
         for time, value in readings:
             if self._remembers(time, value):  # sent twice while it was held
                 report.repeated += 1
                 continue
-            if time >= self.latest:
-                self.latest, self.highest, self.behind = time, max(self.highest, time), 0
-            else:
-                self._fall_behind(key, time, report)
-            recorded.append((time, value))
+            self.latest, self.highest, self.behind = time, max(self.highest, time), 0
+            new.append((time, value))
             self.times.append(time)
             self.values.append(value)
             if len(self.times) == 2 * REMEMBERED:
                 self._forget_half()
-        return recorded
+        return [Stretch(new)] if new else []
+
+    def _record_late(self, readings: list[Timed], report: Report) -> list[Stretch]:
+        """They are remembered as if they had come in their turn, as a backfill would have them."""
+        stretches: list[Stretch] = []
+        older, last, last_gap = [], -math.inf, None
+        for time, value in readings:
+            if self._remembers(time, value):
+                report.repeated += 1
+                continue
+            if time < self.times[0]:
+                older.append((time, value))
+                self.last_late = landmarks.with_reading(self.last_late, time, value, 2 * REMEMBERED)
+            else:
+                place = next(n for n in range(len(self.times), 0, -1) if self.times[n - 1] <= time)
+                self.times.insert(place, time)
+                self.values.insert(place, value)
+            gap = self.gaps.end_of(time)
+            if time - last > self.gaps.shortest and (gap is None or gap != last_gap):
+                stretches.append(Stretch([], is_late=True))
+            stretches[-1].readings.append((time, value))
+            last, last_gap = time, gap
+            report.late += 1
+        if older:
+            self.landmarks = landmarks.with_earlier(self.landmarks, *zip(*older, strict=True))
+            self.forgotten += len(older)
+        self.gaps.fill([time for time, _ in readings])
+        while len(self.times) >= 2 * REMEMBERED:
+            self._forget_half()
+        return stretches
+
+    def _survey(self) -> None:
+        if self.gaps.surveyed < self.highest:
+            first = landmarks.first_time(self.landmarks) if self.landmarks else self.times[0]
+            self.gaps.survey(self.times, first)
 
     def _forget_half(self) -> None:
+        self._survey()
         times, values, start = self.times, self.values, REMEMBERED - 1
         if not self.landmarks:
             self.landmarks = landmarks.mark(times, values, 0, self.forgotten)
@@ -204,15 +302,15 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
             self.landmarks = landmarks.thinned(self.landmarks, self.forgotten)
         if self.highest > self.latest:  # so that one wild time is not remembered for ever
             self.highest = max(*times, *(one.time for one in landmarks.unpack(self.landmarks)))
+            self.highest = max(self.highest, self.latest)
+            self.gaps.surveyed = min(self.gaps.surveyed, self.highest)
 
-    def _fall_behind(self, key: str, time: float, report: Report) -> None:
+    def _set_back(self, key: str, time: float, report: Report) -> None:
         report.late += 1
-        self.behind += 1
-        if self.behind == 1 and self.latest - time > _CLOCK_ERROR_SECONDS:
+        if self.latest - time > _CLOCK_ERROR_SECONDS:
             report.note(
                 f"warning: the time of {key} went back from {show_time(self.latest)} to "
                 f"{show_time(time)}. Its readings are still filtered, in the order they come",
                 once=("clock", key.rpartition("/")[0], max(self.latest, time) // 86_400),
             )
-        if self.behind == _RESET_AFTER:
-            self.latest, self.behind = time, 0
+        self.gaps.forget_after(time)

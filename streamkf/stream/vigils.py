@@ -20,9 +20,9 @@ from streamkf.filters.automatic.durations import show_duration
 from streamkf.stream.alerts import clear_event, news_events
 from streamkf.stream.events import AlertEvent, Event, StaleEvent
 from streamkf.stream.ledger import WHOLE_SOURCE, Ledger
+from streamkf.stream.timeline import WRONG_CLOCK
 
 _LEAST_STEP = 1e-3  # seconds, so that asking again always moves on
-WRONG_CLOCK = 365 * 86_400  # a longer step is a clock's doing, such as a return from 1970
 
 Lend: TypeAlias = Callable[[str], tuple[Monitor | None, tuple[str, ...] | None]]
 

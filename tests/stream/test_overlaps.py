@@ -24,13 +24,17 @@ def series(signal, rng, count, start=T0, jitter=0):
     return list(zip(times.tolist(), SIGNALS[signal](rng, count).tolist(), strict=True))
 
 
-def sift(rows, timeline=None):
-    timeline, report, kept = timeline or Timeline(), sk.Report(), []
+def sift(rows, timeline=None, late=None):
+    """The rows that are kept. Those of them that are late are added to `late` too."""
+    timeline, report, stretches = timeline or Timeline(), sk.Report(), []
     for time, value in rows:
         new = timeline.advance(time, value)
-        kept += [(time, value)] if new else timeline.admit("a", time, value, report)
-    kept += timeline.settle("a", report)
+        stretches += [([(time, value)], False)] if new else timeline.admit("a", time, value, report)
+    stretches += timeline.settle("a", report)
+    kept = [row for readings, _ in stretches for row in readings]
     assert len(kept) + report.repeated == len(rows)
+    if late is not None:
+        late += [row for readings, is_late in stretches if is_late for row in readings]
     return kept
 
 
@@ -65,13 +69,68 @@ def test_a_backfill_beside_the_live_feed_and_with_readings_that_were_missed():
     rows = series("noisy", np.random.default_rng(3), 4000)
     first = [row for n, row in enumerate(rows[:3000]) if n % 101 != 50]
     mixed = [row for n in range(1000) for row in (rows[1000 + n], rows[3000 + n])]
-    assert sift(first + mixed) == first + rows[3000:]
+    kept = sift(first + mixed, late=(late := []))
+    assert late == [row for n, row in enumerate(rows[:2000]) if n % 101 == 50 and n >= 1000]
+    assert [row for row in kept if row not in late] == first + rows[3000:]
 
 
-def test_one_very_late_reading_keeps_its_place():
+def lacking(kind, rng, count):
+    """Which of the rows a first pass lacks. It has the last ten."""
+    numbers, start = np.arange(count), rng.integers(count - 60)
+    return (numbers < count - 10) & {
+        "a stretch": (start <= numbers) & (numbers < start + 30),
+        "a long stretch": (start <= numbers) & (numbers < start + count // 3),
+        "the beginning": numbers < start,
+        "one in twenty": rng.random(count) < 0.05,
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["a stretch", "a long stretch", "the beginning", "one in twenty"])
+@pytest.mark.parametrize("signal", ["noisy", "slow and rounded"])
+def test_what_the_first_pass_lacked_is_late_once_however_it_comes(kind, signal):
+    rng = np.random.default_rng(10)
+    for _ in range(12):
+        count = int(10 ** rng.uniform(2, 3.8))
+        rows = series(signal, rng, count + 20, jitter=rng.choice([0, 2]))
+        lacks = lacking(kind, rng, count)
+        first = [row for row, is_lacking in zip(rows, lacks, strict=False) if not is_lacking]
+        missed = [row for row, is_lacking in zip(rows, lacks, strict=False) if is_lacking]
+        for backfill in rows[:count], missed:
+            late = []
+            kept = sift(first + backfill + rows[count:-10] + rows[:-10] + rows[-10:], late=late)
+            assert late == missed and sorted(kept) == rows, (count, len(backfill))
+
+
+def test_an_uneven_feed_loses_nothing_that_a_whole_backfill_adds():
+    """Its lost readings leave no gap that stands out, so only their number gives them away."""
+    rng = np.random.default_rng(11)
+    rows = list(zip(T0 + rng.exponential(10, 3000).cumsum(), rng.normal(size=3000), strict=True))
+    rows = [(float(time), float(value)) for time, value in rows]
+    first = [row for n, row in enumerate(rows) if n not in range(100, 1000, 30)]
+    timeline, late = Timeline(), []
+    assert set(sift(first + rows, timeline, late)) == set(rows) and len(late) < 1300
+    assert sift(rows, timeline) == []
+
+
+@pytest.mark.parametrize("leap", [3600, 1e9])
+def test_the_readings_after_one_wild_time_are_not_late(leap):
+    rows = series("noisy", np.random.default_rng(12), 1000)
+    rows[500] = rows[500][0] + leap, 1.0
+    assert sift(rows, late=(late := [])) == rows and not late
+
+
+@pytest.mark.parametrize("back", [5, 60, 400, 2000, 1e7])
+def test_a_clock_that_went_back_is_followed(back):
+    rng = np.random.default_rng(13)
+    rows = series("noisy", rng, 3000) + series("noisy", rng, 3000, T0 + 10 * (3000 - back))
+    assert sift(rows, late=(late := [])) == rows and not late
+
+
+def test_one_very_late_reading_is_kept_once():
     rows = series("noisy", np.random.default_rng(4), 1000)
-    rows.insert(900, (T0 + 1005, 7.0))
-    assert sift(rows) == rows
+    one, late = [(T0 + 1005, 7.0)], []
+    kept = sift(rows[:900] + one + rows[900:950] + one + rows[950:], late=late)
+    assert late == one and sorted(kept) == sorted(rows + one)
 
 
 def test_the_memory_grows_with_the_logarithm():
