@@ -134,6 +134,32 @@ def test_a_site_with_a_backlog_a_journal_and_a_database(samples, webhook):
         ]
 
 
+@having("tables.db")
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_a_databases_tables(samples, kind, request):
+    def query(statement):
+        if kind == "postgres":
+            return server.query(statement)
+        with closing(sqlite3.connect(url)) as db:
+            return db.execute(statement).fetchall()
+
+    url, feed = samples / "tables.db", samples / "tables.csv"
+    if kind == "postgres":
+        server = request.getfixturevalue("postgres")
+        server.query((samples / "tables.sql").read_text())
+        url = server.url
+    estimates = 'SELECT "key", "index", "time", observed, mean FROM estimates ORDER BY 2, 4'
+    before, others = query(estimates), [query(f"SELECT * FROM {x}") for x in ("jumps", "alerts")]
+    assert len(before) == 60 and all(others)
+    # One reading is a repeat. The other has the place of a stored one, and another value.
+    feed.write_text(table({"v": [4.0, 5.5]}))
+    assert "Both are kept" in streamkf("run", feed, "--to", url).stderr
+    after = query(estimates)
+    assert after.pop(2)[:4] == (*before[1][:3], 5.5) and after == before
+    assert [query(f"SELECT * FROM {x}") for x in ("jumps", "alerts")] == others
+    assert query("SELECT count(*) FROM estimates WHERE NOT late") == [(61,)]
+
+
 @having("page.state.history")
 def test_the_pages_history(samples):
     with (samples / "page.csv").open("a") as file:

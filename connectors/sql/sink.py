@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 from streamkf.connectors.blocking import in_background
-from streamkf.connectors.sql.tables import COLUMNS, VERSION, VERSION_TABLE, Rows, creation, rows_of
-from streamkf.stream import Event, OutputError
+from streamkf.connectors.sql.tables import (
+    COLUMNS,
+    VERSION,
+    VERSION_TABLE,
+    Rows,
+    as_variants,
+    creation,
+    migration,
+    rows_of,
+)
+from streamkf.stream import Event, OutputError, Source
 from streamkf.stream.remote import Rejected, RemoteSink, Unreachable, Unwelcome
 
 ANSWER_SECONDS = 30
@@ -23,13 +32,20 @@ class SqlSink(RemoteSink):
     _types: dict[str, str]
     _errors: type[Exception]
     _connection: Any = None
+    _is_migrating = False
 
     def _connect(self) -> Any:
         """A connection whose tables are ready: see `_prepare`."""
         raise NotImplementedError
 
-    def _store(self, connection: Any, rows: Rows) -> None:
-        """In one transaction."""
+    def _transaction(self, connection: Any) -> AbstractContextManager[object]:
+        raise NotImplementedError
+
+    def _insert(self, connection: Any, table: str, rows: list[Any], variants: bool) -> int:
+        """Returns how many were new."""
+        raise NotImplementedError
+
+    def _clear(self, connection: Any, clears: list[Any]) -> None:
         raise NotImplementedError
 
     def _explain(self, error: Any) -> OutputError:
@@ -41,10 +57,32 @@ class SqlSink(RemoteSink):
                 raise Unwelcome(f"it has a table {taken[0]} that is not streamkf's: {elsewhere}")
             for statement in creation(self._types):
                 connection.execute(statement)
-        elif (
-            connection.execute(f"SELECT max(version) FROM {VERSION_TABLE}").fetchone()[0] != VERSION
-        ):
+            return
+        version = connection.execute(f"SELECT max(version) FROM {VERSION_TABLE}").fetchone()[0]
+        if version == 1:
+            self._is_migrating = True
+            self._migrate(connection)
+        elif version != VERSION:
             raise Unwelcome("its tables are from a newer streamkf: upgrade streamkf")
+
+    def _migrate(self, connection: Any) -> None:
+        for statement in migration(self._types):
+            connection.execute(statement)
+
+    def _store(self, connection: Any, rows: Rows) -> int:
+        """Returns the number of variants. Only a batch that met older rows is searched for them."""
+        variants = 0
+        with self._transaction(connection):
+            for table, some in rows.inserts.items():
+                if self._insert(connection, table, some, variants=False) < len(some):
+                    others = as_variants(table, some)
+                    variants += self._insert(connection, table, others, variants=True)
+            if rows.clears:
+                self._clear(connection, rows.clears)
+        return variants
+
+    async def open(self, source: Source, position: Any) -> None:
+        self._report = source.report
 
     async def _use(self, action: Callable[[Any], object]) -> None:
         """The thread owns the connection while it works, so one that hangs can be left behind."""
@@ -62,17 +100,27 @@ class SqlSink(RemoteSink):
                 return None, failure
             return connection, None
 
+        working = in_background(work)
         try:
-            async with asyncio.timeout(ANSWER_SECONDS + 5):
-                self._connection, failure = await in_background(work)
-        except TimeoutError:
-            raise Unreachable("it does not answer") from None
+            while not (await asyncio.wait([working], timeout=ANSWER_SECONDS + 5))[0]:
+                if not self._is_migrating:  # which takes as long as the tables are large
+                    raise Unreachable("it does not answer")
+        finally:
+            working.cancel()
+            self._is_migrating = False
+        self._connection, failure = working.result()
         if failure:
             raise failure
 
     async def write(self, events: Sequence[Event]) -> None:
-        rows = rows_of(events)
-        await self._use(lambda connection: self._store(connection, rows))
+        rows, variants = rows_of(events), []
+        await self._use(lambda connection: variants.append(self._store(connection, rows)))
+        if any(variants):
+            self._report.note(
+                f"note: {self._label} already had other values for the same series and times. "
+                "Both are kept",
+                once=("variants", self._label),
+            )
 
     async def _check(self) -> bool:
         await self._use(lambda connection: connection.execute("SELECT 1"))

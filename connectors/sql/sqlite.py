@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import sqlite3
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
 from streamkf.connectors.sql.sink import SqlSink
-from streamkf.connectors.sql.tables import COLUMNS, Rows, clearing, quoted
+from streamkf.connectors.sql.tables import COLUMNS, clearing, insertion
 from streamkf.stream import OutputError
 from streamkf.stream.remote import Rejected, Unreachable, Unwelcome
 from streamkf.stream.state import APPLICATION_ID
@@ -36,7 +36,7 @@ class SqliteSink(SqlSink):
     def _connect(self) -> Any:
         with ExitStack() as on_failure:
             db = sqlite3.connect(
-                self.path, _LOCK_SECONDS, isolation_level=None, check_same_thread=False
+                self.path, timeout=_LOCK_SECONDS, isolation_level=None, check_same_thread=False
             )
             on_failure.callback(db.close)
             if db.execute("PRAGMA application_id").fetchone()[0] == APPLICATION_ID:
@@ -51,16 +51,19 @@ class SqliteSink(SqlSink):
             on_failure.pop_all()
             return db
 
-    def _store(self, connection: Any, rows: Rows) -> None:
+    def _transaction(self, connection: sqlite3.Connection) -> AbstractContextManager[object]:
         if not (self.path.exists() and self.path.stat().st_ino == self._file.st_ino):
             raise sqlite3.InterfaceError("the file was moved, so a new one is begun")
         connection.execute("BEGIN IMMEDIATE")
-        with connection:
-            for table, some in rows.inserts.items():
-                marks = ", ".join("?" * len(COLUMNS[table]))
-                insertion = f"INSERT INTO {table} ({quoted(table)}) VALUES ({marks})"
-                connection.executemany(f"{insertion} ON CONFLICT DO NOTHING", some)
-            connection.executemany(clearing(*"????"), rows.clears)
+        return connection
+
+    def _insert(self, connection: Any, table: str, rows: list[Any], variants: bool) -> int:
+        marks = ", ".join("?" * len(COLUMNS[table]))
+        statement = insertion(table, f"VALUES ({marks})", "IS" if variants else None)
+        return int(connection.executemany(statement, rows).rowcount)
+
+    def _clear(self, connection: Any, clears: list[Any]) -> None:
+        connection.executemany(clearing(*"????"), clears)
 
     def _explain(self, error: Any) -> OutputError:
         if isinstance(error, sqlite3.IntegrityError | sqlite3.DataError):

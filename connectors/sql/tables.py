@@ -1,6 +1,7 @@
 """The tables, and the rows that events make in them, keyed so that a repeat changes nothing.
 
-A change here needs a higher `VERSION`, and a migration.
+A row with the place of an earlier one and other values is a variant, and is kept beside it. Its
+`id` is a digest of its values. A change here needs a higher `VERSION`, and a migration.
 """
 
 from __future__ import annotations
@@ -14,7 +15,7 @@ import msgspec
 from streamkf.stream import AlertEvent, ClearEvent, EstimateEvent, Event, JumpEvent
 from streamkf.stream.alerts import identity, incident_of
 
-VERSION, VERSION_TABLE = 1, "streamkf_version"
+VERSION, VERSION_TABLE = 2, "streamkf_version"
 _EVENT = {"key": "text", "index": "integer", "time": "time"}
 _DETECTED = _EVENT | {"detected_index": "integer", "detected_time": "time", "kind": "text"}
 _NUMBERS = ("observed", "mean", "std", "expected", "expected_std", "rate")
@@ -24,7 +25,7 @@ COLUMNS = {
     | dict.fromkeys(_NUMBERS, "number")
     | {"outlier": "flag", "vector": "json"}
     | dict.fromkeys(_LISTS, "json")
-    | {"id": "text"},
+    | {"id": "text", "late": "flag"},
     "jumps": _DETECTED
     | dict.fromkeys(("probability", "before", "after"), "number")
     | {"fields": "json", "recurring": "flag", "id": "text"},
@@ -33,8 +34,12 @@ COLUMNS = {
     | {"fields": "json", "unit": "text", "cleared_index": "integer", "cleared_time": "time"}
     | {"id": "text", "incident": "text"},
 }
+_NOT_VALUES = ("id", "cleared_index", "cleared_time")
+_ESTIMATES_UNIQUE = (
+    """UNIQUE INDEX estimates_unique ON estimates ("key", "time", "index", coalesce(id, ''))"""
+)
 _INDEXES = (
-    'UNIQUE INDEX estimates_once ON estimates ("key", "time", "index")',
+    _ESTIMATES_UNIQUE,
     "UNIQUE INDEX estimates_untimed ON estimates (id) WHERE id IS NOT NULL",
     "UNIQUE INDEX jumps_once ON jumps (id)",
     'INDEX jumps_by_series ON jumps ("key", "time")',
@@ -43,10 +48,6 @@ _INDEXES = (
     "INDEX alerts_open ON alerts (incident) WHERE cleared_index IS NULL",
 )
 _ANY_INDEX = 2**62
-
-
-def quoted(table: str) -> str:
-    return ", ".join(f'"{name}"' for name in COLUMNS[table])
 
 
 def creation(types: dict[str, str]) -> list[str]:
@@ -60,6 +61,32 @@ def creation(types: dict[str, str]) -> list[str]:
         f"CREATE TABLE {VERSION_TABLE} (version integer NOT NULL)",
         f"INSERT INTO {VERSION_TABLE} VALUES ({VERSION})",
     ]
+
+
+def migration(types: dict[str, str]) -> list[str]:
+    """From version 1. The slow step is first, since the others lock readers out."""
+    return [
+        f"CREATE {_ESTIMATES_UNIQUE}",
+        "DROP INDEX IF EXISTS estimates_once",
+        f"ALTER TABLE estimates ADD COLUMN late {types['flag']} DEFAULT false",
+        f"UPDATE {VERSION_TABLE} SET version = {VERSION}",
+    ]
+
+
+def insertion(table: str, rows: str, same: str | None = None) -> str:
+    """`rows` is a query. With `same`, an equality that holds for nulls, it is for variants."""
+    names = ", ".join(f'"{name}"' for name in COLUMNS[table])
+    if same:
+        tests = " AND ".join(
+            f'held."{name}" {"=" if name in _EVENT else same} given."{name}"'
+            for name in COLUMNS[table]
+            if name not in _NOT_VALUES
+        )
+        rows = (
+            f"WITH given ({names}) AS ({rows}) SELECT * FROM given "
+            f"WHERE NOT EXISTS (SELECT 1 FROM {table} AS held WHERE {tests})"
+        )
+    return f"INSERT INTO {table} ({names}) {rows} ON CONFLICT DO NOTHING"
 
 
 def clearing(index: str, time: str, incident: str, latest: str) -> str:
@@ -85,9 +112,12 @@ def _json(value: object) -> str | None:
     )
 
 
+def _digest(values: Sequence[object]) -> str:
+    return hashlib.blake2b(msgspec.json.encode(values), digest_size=12).hexdigest()
+
+
 def _incident(event: AlertEvent | ClearEvent) -> str:
-    named = msgspec.json.encode([event.key, incident_of(event)])
-    return hashlib.blake2b(named, digest_size=12).hexdigest()
+    return _digest([event.key, incident_of(event)])
 
 
 def _of_plot(e: EstimateEvent) -> dict[str, Any]:
@@ -108,6 +138,7 @@ def _estimate(e: EstimateEvent) -> tuple[Any, ...]:
     return (
         _text(e.key), e.index, e.time, *numbers, e.outlier, vector,
         *(map(_json, lists) if any(lists) else lists), identity(e) if e.time is None else None,
+        e.late,
     )  # fmt: skip
 
 
@@ -135,3 +166,14 @@ def rows_of(events: Sequence[Event]) -> Rows:
             latest = _ANY_INDEX if event.kind == "silent" else event.index
             clears.append((event.index, event.time, _incident(event), latest))
     return Rows({table: rows for table, rows in inserts.items() if rows}, clears)
+
+
+def as_variants(table: str, rows: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Without a time, an `id` covers the values already. A silence's follow the wall clock."""
+    place = list(COLUMNS[table]).index("id")
+    named = (dict(zip(COLUMNS[table], row, strict=True)) for row in rows)
+    return [
+        (*row[:place], _digest(row), *row[place + 1 :])
+        for row, values in zip(rows, named, strict=True)
+        if values["time"] is not None and values.get("kind") != "silent"
+    ]

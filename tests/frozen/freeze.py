@@ -1,12 +1,13 @@
 """Writes samples of the present formats: `python tests/frozen/freeze.py state-3.zip states`.
 
-Name the kinds whose version is new: filters, models, states, site, page, tracking or own.
+Name the kinds whose version is new: filters, models, states, site, page, tracking, own or tables.
 A released sample is never written again.
 """
 
 import asyncio
 import json
 import os
+import subprocess
 import sys
 import tempfile
 import zipfile
@@ -22,7 +23,7 @@ from support.broker import Broker, free_port
 from support.command import started, streamkf
 from support.filters import CASES, MIXED, MOTION, STICKY, WAVE, Cusum
 from support.page import served, table
-from support.receivers import Webhook, fetch
+from support.receivers import Postgres, Webhook, fetch, serving
 
 MODELS = {
     "pairwise": MIXED.regimes[0],
@@ -147,7 +148,22 @@ def own(folder):
     yield "custom.state", (folder / "custom.state").read_bytes()
 
 
-KINDS = {kind.__name__: kind for kind in (filters, models, states, site, page, tracking, own)}
+def tables(folder):
+    """The same rows in SQLite and in a dump of PostgreSQL, with a jump and an open alert."""
+    values = [4 + n * 7 % 5 / 10 + 5 * (n >= 40) for n in range(60)]
+    (folder / "tables.csv").write_text(table({"v": values}))
+    with serving(Postgres) as server:
+        sinks = "--to", "tables.db", "--to", server.start().url
+        streamkf("run", "tables.csv", "--above", 6, *sinks, cwd=folder)
+        dump = subprocess.check_output(["pg_dump", "--inserts", "--no-owner", server.url])
+    yield "tables.sql", b"".join(x for x in dump.splitlines(True) if not x.startswith(b"\\"))
+    for name in ("tables.csv", "tables.db"):
+        yield name, (folder / name).read_bytes()
+
+
+KINDS = {
+    kind.__name__: kind for kind in (filters, models, states, site, page, tracking, own, tables)
+}
 
 if __name__ == "__main__":
     target = Path(__file__).with_name(sys.argv[1])

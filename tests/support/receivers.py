@@ -52,6 +52,8 @@ class Request(NamedTuple):
 class Webhook:
     """`answer` is given each body, and returns a status, or one with headers."""
 
+    text = b"{}"
+
     def __init__(self):
         self.port, self.taken, self.attempts = free_port(), [], []
         self.url, self.answer, self._server = f"http://127.0.0.1:{self.port}", lambda _: 200, None
@@ -71,10 +73,10 @@ class Webhook:
                     hook.taken.append(sent)
                 with suppress(OSError):
                     self.send_response(status)
-                    for name, value in {"Content-Length": 2, **headers}.items():
+                    for name, value in {"Content-Length": len(hook.text), **headers}.items():
                         self.send_header(name, value)
                     self.end_headers()
-                    self.wfile.write(b"{}")
+                    self.wfile.write(hook.text)
 
             def log_message(self, *_):
                 pass
@@ -202,6 +204,24 @@ class Postgres(Server):
             self.process.wait()
 
 
+class PgBouncer(Server):
+    """In transaction mode, with one session of `database` for all its clients."""
+
+    user, database = Postgres.user, None
+
+    def command(self):
+        if self.user:
+            shutil.chown(self.folder, self.user)
+        name = self.database.url.rpartition("/")[2]
+        self.url = f"postgresql://test@{self.address}/pooled"
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\npooled = host=127.0.0.1 port={self.database.port} dbname={name} "
+            f"user=test\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\n"
+            "unix_socket_dir =\nauth_type = any\npool_mode = transaction\ndefault_pool_size = 1\n"
+        )
+        return [program("pgbouncer", "pgbouncer", ["/usr/sbin"]), "pgbouncer.ini"]
+
+
 class Influx(Server):
     def command(self):
         (self.folder / "influx.conf").write_text(
@@ -221,8 +241,10 @@ class Influx(Server):
 
 
 class VictoriaMetrics(Server):
+    retention = "1200"
+
     def command(self):
-        options = [f"-httpListenAddr={self.address}", "-retentionPeriod=1200"]
+        options = [f"-httpListenAddr={self.address}", f"-retentionPeriod={self.retention}"]
         return [program("victoria-metrics", "victoria-metrics"), "-storageDataPath=data", *options]
 
     def series(self, name):

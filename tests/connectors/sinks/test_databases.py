@@ -6,10 +6,12 @@ from contextlib import closing
 from datetime import datetime
 
 import numpy as np
+import psycopg
 import pytest
 
 import streamkf as sk
 from support.command import refusal, streamkf, wait_until
+from support.receivers import PgBouncer, serving
 from support.service import START
 
 KEYS = ["'; DROP TABLE alerts; --", 'a"b\\c%s?', "é\U0001f525\n", "nul\0"]
@@ -61,9 +63,8 @@ def test_every_field_arrives_exactly_and_a_repeat_changes_nothing(database):
         own = [json.loads(event.to_json()) for event in events if event.type == kind]
         fields = next(e for e in events if e.type == kind).__struct_fields__
         names = [name for name in fields if name not in IN_A_PLOTS_VECTOR]
-        expected = [
-            tuple(e.get(n, False if n == "recurring" else None) for n in names) for e in own
-        ]
+        absent = {"recurring": False, "late": False}
+        expected = [tuple(e.get(name, absent.get(name)) for name in names) for e in own]
         assert database.rows(f"{kind}s", *names) == expected
     clears = {(e.kind, e.since): (e.index, e.time) for e in events if e.type == "clear"}
     rows = database.rows("alerts", "kind", "time", "cleared_index", "cleared_time")
@@ -77,6 +78,56 @@ def test_another_run_whose_indices_begin_again_is_not_taken_for_a_repeat(databas
     assert sorted(database.rows("estimates", "key", "observed")) == [
         (key, value) for key in ("timed", "untimed") for value in (1, 2)
     ]
+
+
+def test_other_values_at_the_same_key_time_and_index_are_kept_too(database):
+    noise = np.random.default_rng(0).normal(0, 0.1, 100)
+    rules, events = [sk.SeriesRule("a", above=6)], {}
+    for step in 5, 7, 5, 7:
+        ys = (noise + np.repeat([4, 4 + step], 50)).tolist()
+        readings = [sk.Reading("a", y, START + n) for n, y in enumerate(ys)]
+        events |= dict.fromkeys(event.to_json() for event in run(readings, database, series=rules))
+    for kind, name, count in (
+        ("estimate", "mean", 150),
+        ("jump", "after", 2),
+        ("alert", "observed", 2),
+    ):
+        expected = [(event[name],) for event in map(json.loads, events) if event["type"] == kind]
+        assert sorted(database.rows(f"{kind}s", name)) == sorted(expected)
+        assert len(expected) == count
+
+
+def test_a_silence_that_is_noticed_again_is_one_row(database):
+    class Silence(sk.Source):
+        async def batches(self):
+            yield []
+
+    async def store(seconds):
+        sink = sk.open_sink(database.url)
+        await sink.open(Silence(), None)
+        message = f"no reading for {seconds} s"
+        details = "silent", "warning", None, [None, None], message
+        await sink.write([sk.AlertEvent("a", 3, 60.0, 3, 60.0 + seconds, *details)])
+        await sink.close()
+
+    asyncio.run(store(10))
+    asyncio.run(store(12))
+    assert database.rows("alerts", "message") == [("no reading for 10 s",)]
+
+
+def test_pgbouncer_in_transaction_mode(postgres, monkeypatch):
+    monkeypatch.setattr("streamkf.stream.courier._LAST_CHANCE_SECONDS", 0.5)
+    with serving(PgBouncer) as pooler:
+        pooler.database = postgres
+        pooler.start()
+        for key in "ab":
+            readings = [sk.Reading(key, y, n) for n, y in enumerate([1, 9, 1, 1])]
+            run(readings, pooler, series=[sk.SeriesRule("*", above=5)])
+        with psycopg.connect(pooler.url) as neighbour:
+            assert neighbour.execute("SHOW statement_timeout").fetchall() == [("0",)]
+            assert not neighbour.execute("SELECT * FROM pg_prepared_statements").fetchall()
+    cleared = postgres.query("SELECT key FROM alerts WHERE cleared_index > 1 ORDER BY key")
+    assert (cleared, postgres.count("estimates")) == ([("a",), ("b",)], 8)
 
 
 def test_keys_stay_text_and_vectors_stay_whole(database):
