@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import msgspec
@@ -61,6 +62,18 @@ def incident_of(event: AlertEvent | ClearEvent) -> Incident:
         return event.kind, event.since, event.since_index, tuple(event.fields or ())
     since_index = event.index if event.time is None else None
     return event.kind, event.time, since_index, tuple(event.fields or ())
+
+
+def ended_alerts(events: Iterable[Event]) -> list[Event]:
+    """Each alert whose clear is among the events too, followed by that."""
+    raised: dict[tuple[str, Incident], AlertEvent] = {}
+    ended: list[Event] = []
+    for event in events:
+        if isinstance(event, AlertEvent):
+            raised[event.key, incident_of(event)] = event
+        elif isinstance(event, ClearEvent) and (place := (event.key, incident_of(event))) in raised:
+            ended += raised.pop(place), event
+    return ended
 
 
 def identity(event: Event) -> str:

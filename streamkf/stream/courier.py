@@ -11,8 +11,9 @@ from contextlib import suppress
 from typing import Any
 
 from streamkf._words import counted
-from streamkf.stream.alerts import identity
+from streamkf.stream.alerts import ended_alerts, identity
 from streamkf.stream.backlog import EVENTS_IN_A_ROW, Backlog
+from streamkf.stream.batch_size import BatchSize
 from streamkf.stream.errors import OutputError
 from streamkf.stream.events import Event
 from streamkf.stream.memory import show_size
@@ -43,6 +44,8 @@ class Courier(Sink):
         self._sending: list[Event] = []
         self._sending_rows: list[int] = []  # where the backlog has those too
         self._done = 0  # of those, how many have gone
+        self._batch = BatchSize(sink._first_at_once or sink._most_at_once, sink._most_at_once)
+        self._answer_due = self._gave_up_at = 0.0  # monotonic times
         self._down_since: float | None = None
         self._cause = ""
         self._was_unwelcome = self._has_drained = False
@@ -54,14 +57,21 @@ class Courier(Sink):
 
     @property
     def waiting(self) -> int:
+        return self._queued + len(self.backlog.partly_sent)
+
+    @property
+    def _queued(self) -> int:
         unstored = 0 if self._sending_rows else len(self._sending)
         return self.backlog.events + len(self._fresh) + unstored - self._done
 
     async def open(self, source: Source, position: Any) -> None:
         """A failure ends the run here only if nothing shows that the address may be right."""
-        self.backlog = Backlog(self._overview.database, self._identity)
+        self.backlog = self.sink._backlog = Backlog(self._overview.database, self._identity)
+        self.sink._set_aside = self._set_aside
         self._sent = set() if self.sink._repeats_are_harmless else self.backlog.sent()
         self._arrived, self._progress = asyncio.Event(), asyncio.Event()
+        self._may_send = asyncio.Event()
+        self._may_send.set()
         await self.sink.open(source, position["sink"] if position else None)
         try:
             await self.sink._check()
@@ -74,11 +84,21 @@ class Courier(Sink):
         except BaseException:
             await self.sink.close()
             raise
-        if self.backlog.events:
-            waiting = counted(self.backlog.events, "event waits", "events wait")
+        if self.waiting:
+            waiting = counted(self.waiting, "event waits", "events wait")
             self._report.note(f"{waiting} for {self.sink._label}")
+        self._start()
+
+    def _start(self) -> None:
         self._task = asyncio.create_task(self._carry())
         self._task.add_done_callback(self._on_end)
+
+    def start_afresh(self) -> None:
+        """Its backlog has been dropped, and so is the rest of what waits."""
+        self._task.cancel()
+        self._fresh, self._sending, self._sending_rows, self._done = [], [], [], 0
+        self.backlog = self.sink._backlog = Backlog(self._overview.database, self._identity)
+        self._start()
 
     def _on_end(self, task: asyncio.Task[None]) -> None:
         self._progress.set()
@@ -112,14 +132,23 @@ class Courier(Sink):
         if self._task.done() and not self._task.cancelled():
             self._task.result()
 
+    def _forget_delivered(self) -> None:
+        done, self._done = self._done, 0
+        self._sending = self._sending[done:]
+        if done and self._sending_rows:
+            self._sending_rows = self.backlog.remove_first(self._sending_rows, done)
+
+    def _store(self) -> None:
+        self._forget_delivered()
+        if self._sending and not self._sending_rows:
+            self._sending_rows = self.backlog.add(self._sending)
+        if self._fresh:
+            self.backlog.add(self._fresh)
+            self._fresh = []
+
     async def _shelve(self) -> None:
         backlog, limit = self.backlog, self._overview.max_backlog
-        if self._sending and not self._sending_rows:
-            self._sending, self._done = self._sending[self._done :], 0
-            self._sending_rows = backlog.add(self._sending)
-        if self._fresh:
-            backlog.add(self._fresh)
-            self._fresh = []
+        self._store()
         await self._let_it_catch_up(lambda: backlog.bytes <= limit)
         if backlog.bytes <= limit or (self._overview.stopping and self.is_connected):
             return
@@ -166,7 +195,7 @@ class Courier(Sink):
             they, wait = ("it", "waits") if self.waiting == 1 else ("they", "wait")
             kept = f"{they} {wait} in the state file for the next run"
             fate = kept if self._overview.state else f"with --state {they} would have been kept"
-            cause = self._cause or "there is no connection"
+            cause = self._cause or self.sink._cause or "there is no connection"
             events = counted(self.waiting, "event has", "events have")
             return f"{events} not reached {label} ({cause}): {fate}"
         return (
@@ -177,6 +206,11 @@ class Courier(Sink):
         try:
             if not (self._has_drained or self._task.done()):
                 await self._drain(hurried=True)
+            self._may_send.clear()
+            if not (self.sink._repeats_are_harmless or self._task.done()):
+                # A request that is cut off would be posted again by the next run.
+                await self._until(lambda: time.monotonic() > self._answer_due)
+                self._forget_delivered()
         finally:
             self._task.cancel()
             await asyncio.wait([self._task])
@@ -198,14 +232,19 @@ class Courier(Sink):
             else:
                 self._sending = self._fresh[:EVENTS_IN_A_ROW]
                 del self._fresh[:EVENTS_IN_A_ROW]
-            await self._deliver(self._sending)
+            try:
+                await self._deliver(len(self._sending))
+            except Unwelcome as error:
+                self._give_up_on_ended(str(error))
+                await self._back_off(error, _BACK_OFF_SECONDS[0])
+                continue
             delivered = self._sending_rows
             self._done, self._sending, self._sending_rows = 0, [], []
             if delivered:
                 self.backlog.remove(delivered)
             self._progress.set()
-            if self.waiting:
-                is_full = self.waiting >= self.sink._most_at_once
+            if self._queued:
+                is_full = self._queued >= self.sink._most_at_once
                 await asyncio.sleep(0 if is_full else self.sink._gather_seconds)
             elif time.monotonic() - checked >= _CHECK_SECONDS:
                 await self._check()
@@ -223,52 +262,79 @@ class Courier(Sink):
         except Unreachable as error:
             self._note_failure(error)
 
-    async def _deliver(self, events: Sequence[Event]) -> None:
-        if self._sent:
-            events = [e for e in events if not (_is_news(e) and identity(e) in self._sent)]
-            if self._sending_rows:
-                self._done = len(self._sending) - len(events)
-            else:
-                self._sending = events
-        most = self.sink._most_at_once
-        for start in range(0, len(events), most):
-            await self._deliver_part(events[start : start + most])
+    async def _deliver(self, count: int) -> None:
+        """The next of those being sent. What is rejected is halved, to find the events to blame."""
+        delay, longest = _BACK_OFF_SECONDS
+        while count:
+            most = self._batch.within(1.0) if self._overview.stopping else self._batch.events
+            events = self._sending[self._done : self._done + min(count, most)]
+            size, events = len(events), self._without_repeats(events)
+            try:
+                await self._write(events)
+            except Unreachable as error:
+                waited, patience = self._note_failure(error), self.sink._patience
+                waited = min(waited, time.monotonic() - self._gave_up_at)
+                if isinstance(error, Unwelcome) and patience is not None and waited > patience:
+                    raise
+                await self._back_off(error, delay)
+                delay = min(2 * delay, longest)
+                continue
+            except Rejected as error:
+                self._note_success()
+                if half := size // 2:
+                    await self._deliver(half)
+                    await self._deliver(size - half)
+                    count -= size
+                    continue
+                self._set_aside(events, str(error))
+            self._note_sent(events)
+            # Last, since another thread reports `waiting`, and 0 says that a kill repeats no alert.
+            self._done += size
+            count, delay = count - size, _BACK_OFF_SECONDS[0]
 
-    async def _deliver_part(self, events: Sequence[Event]) -> None:
-        """What is rejected is halved, until only the events to blame are left out."""
+    async def _back_off(self, error: Unreachable, delay: float) -> None:
+        asked = min(error.wait, _LONGEST_ASKED_WAIT)
+        await asyncio.sleep(max(asked, delay * random.uniform(0.5, 1)))
+
+    async def _write(self, events: Sequence[Event]) -> None:
+        if not events:
+            return
+        await self._may_send.wait()
+        batch, began, fits = self._batch, time.monotonic(), self.sink._first_at_once is not None
+        self._answer_due = began + _FAREWELL_SECONDS + 1.5 * len(events) * batch.seconds_each
         try:
-            await self._insist(events)
-        except (Rejected, Unwelcome) as error:
-            if isinstance(error, Rejected) and (half := len(events) // 2):
-                await self._deliver_part(events[:half])
-                await self._deliver_part(events[half:])
-                return
-            self._count_lost(len(events))
-            set_aside(events, self.sink._label, str(error), self._overview)
+            await self.sink.write(events)
+        except Unreachable as error:
+            if fits and not isinstance(error, Unwelcome):
+                batch.failed(time.monotonic() - began)
+            raise
+        finally:
+            self._answer_due = 0.0
+        if fits:
+            batch.succeeded(len(events), time.monotonic() - began)
+        self._note_success()
+
+    def _without_repeats(self, events: list[Event]) -> list[Event]:
+        sent = self._sent
+        return [e for e in events if not (_is_news(e) and identity(e) in sent)] if sent else events
+
+    def _note_sent(self, events: Sequence[Event]) -> None:
         remembers = self._overview.state and not self.sink._repeats_are_harmless
         if remembers and (news := [identity(event) for event in events if _is_news(event)]):
             self.backlog.note_sent(news)
-        # Last, since another thread reports `waiting`, and 0 says that a kill repeats no alert.
-        self._done += len(events)
 
-    async def _insist(self, events: Sequence[Event]) -> None:
-        (delay, longest), patience = _BACK_OFF_SECONDS, self.sink._patience
-        while True:
-            try:
-                await self.sink.write(events)
-            except Unreachable as error:
-                waited = self._note_failure(error)
-                if isinstance(error, Unwelcome) and patience is not None and waited > patience:
-                    raise
-                asked = min(error.wait, _LONGEST_ASKED_WAIT)
-                await asyncio.sleep(max(asked, delay * random.uniform(0.5, 1)))
-                delay = min(2 * delay, longest)
-            except Rejected:
-                self._note_success()
-                raise
-            else:
-                self._note_success()
-                return
+    def _set_aside(self, events: Sequence[Event], cause: str) -> None:
+        self._count_lost(len(events))
+        set_aside(events, self.sink._label, cause, self._overview)
+
+    def _give_up_on_ended(self, cause: str) -> None:
+        """An alert that is still open waits on, as does the clear of one that was delivered."""
+        self._store()
+        self._done, self._sending, self._sending_rows = 0, [], []
+        self._gave_up_at = time.monotonic()
+        if ended := self.backlog.remove_alerts(lambda e: ended_alerts(self._without_repeats(e))):
+            self._set_aside(ended, cause)
+            self._note_sent(ended)
 
     def _note_failure(self, error: Unreachable) -> float:
         """Returns for how long it has been failing in this way."""

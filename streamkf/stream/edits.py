@@ -12,6 +12,7 @@ from typing import Literal
 import msgspec
 
 from streamkf.filters import Monitor
+from streamkf.stream.backlog import drop_backlog
 from streamkf.stream.errors import StateError
 from streamkf.stream.events import Event
 from streamkf.stream.series import SeriesTable, accepted, pack_series, unpack_series
@@ -68,8 +69,7 @@ def requested(state: str) -> Edit | None:
 def apply(edit: Edit, table: SeriesTable, file: StateFile, events: list[Event]) -> None:
     """To the stored rows, so that it needs no filter's settings. No checkpoint is being written."""
     if edit.action == "drop backlog":
-        with file.transaction():
-            file.execute("DELETE FROM backlog WHERE sink = ?", *edit.keys)
+        drop_backlog(file, *edit.keys)
         return
     table.evict([*edit.keys, *edit.new_keys])
     for place, key in enumerate(edit.keys):

@@ -101,7 +101,7 @@ class Ledger:
         if entry.told:
             self._report.open_alerts -= 1
             events.append(clear := entry.clear(0, time))
-            # Should it be raised again, a receiver must not take it for a repeat of the one cleared.
+            # Should it be raised again, a receiver must not take it for a repeat.
             entry.told = False
             entry.renew(clear.index + 1, None if clear.time is None else clear.time + 0.001)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
 from itertools import combinations
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from streamkf._words import counted
-from streamkf.stream.backlog import waiting_events
+from streamkf.stream.backlog import Backlog, waiting_events
 from streamkf.stream.courier import Courier
 from streamkf.stream.errors import OutputError
 from streamkf.stream.events import Event
@@ -25,6 +26,7 @@ from streamkf.stream.sources import Source
 
 Location: TypeAlias = str | os.PathLike[str]
 SinkLike: TypeAlias = Sink | Location | Callable[[Event], object]
+_TAIL = r"( [0-9a-f]{6}|#.*)?"  # of an identity, after its label
 
 
 def as_sinks(sinks: Iterable[SinkLike] | SinkLike) -> list[Sink]:
@@ -103,9 +105,25 @@ class Outputs:
     async def open(self, stack: AsyncExitStack, positions: Mapping[str, Any]) -> None:
         self._positions = dict(positions)
         stack.push_async_callback(self._close)
+        new = [outlet for outlet in self._outlets if outlet.slot not in positions]
+        self._pass_on_backlogs(self._outlets, new)
         for outlet in self._outlets:
             await self._open_one(outlet)
         self._note_orphans()
+
+    def _pass_on_backlogs(self, outlets: list[_Outlet], new: list[_Outlet]) -> None:
+        """Mending a token in its URL gives a hook another identity, but the same label."""
+        if not (database := self._overview._database):
+            return
+        orphans = waiting_events(database).keys() - {outlet.identity for outlet in outlets}
+        for heir in filter(lambda one: one.courier, new):
+            label, route = heir.sink._label, heir.sink._route
+            names = [name for name in orphans if re.fullmatch(re.escape(label) + _TAIL, name)]
+            if len(names) == 1 == [one.sink._label for one in new].count(label):
+                backlog = Backlog(database, names[0])
+                events = [*backlog.oldest()[1], *(one.event for one in backlog.partly_sent)]
+                if not route or len(route.select(events)) == len(events):
+                    backlog.hand_over(heir.identity)
 
     async def _open_one(self, outlet: _Outlet) -> None:
         await outlet.front.open(self._source, self._positions.get(outlet.slot or ""))
@@ -129,13 +147,15 @@ class Outputs:
         leaving = [outlet for outlet in old if outlet not in chosen]
         for outlet in leaving:
             await self._retire(outlet)
+        joining = [outlet for outlet in chosen if outlet not in old]
+        self._pass_on_backlogs(chosen, joining)
         try:
-            for outlet in chosen:
-                if outlet not in old:
-                    await self._open_one(outlet)
+            for outlet in joining:
+                await self._open_one(outlet)
         except OutputError:
             for outlet in [outlet for outlet in self._open if outlet not in old]:
                 await self._retire(outlet)
+            self._pass_on_backlogs(old, leaving)
             for outlet in leaving:
                 await self._open_one(outlet)
             raise
@@ -180,6 +200,12 @@ class Outputs:
     def forget(self, key: str) -> None:
         for outlet in self._open:
             outlet.sink._forget(key)
+
+    def drop_waiting(self, name: str) -> None:
+        """Its backlog is no longer in the state file."""
+        for outlet in self._open:
+            if outlet.courier and outlet.identity == name:
+                outlet.courier.start_afresh()
 
     async def reopen(self) -> None:
         for outlet in self._outlets:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from streamkf.stream.backlog import Backlog
 from streamkf.stream.errors import OutputError
 from streamkf.stream.events import Event
 from streamkf.stream.sinks import Sink
 
-UNWELCOME_SECONDS = 900  # the patience of a sink whose events are worth less as they age
+ANSWER_SECONDS = 20.0  # for a request
+UNWELCOME_SECONDS = 900  # the patience of a sink whose alerts are worth less once they are over
 
 
 class Unreachable(OutputError):
@@ -32,9 +34,15 @@ class RemoteSink(Sink):
 
     _connected_at = 0.0  # the monotonic time of its last connection, which may have been brief
     _most_at_once = 2000
+    _first_at_once: int | None = None  # if a write can time out: later ones are fitted to its speed
     _gather_seconds = 0.0  # between writes that are not full, since each has a cost of its own
     _repeats_are_harmless = True  # or it is spared the alerts that a crash makes a run repeat
-    _patience: float | None = None  # seconds of being unwelcome, after which events are set aside
+    _patience: float | None = None  # seconds of being unwelcome, after which ended alerts go
+    _cause = ""  # why it is not connected, if `write` has not said
+
+    # Its courier's, from before `open`:
+    _backlog: Backlog
+    _set_aside: Callable[[Sequence[Event], str], None]
 
     @property
     def _is_connected(self) -> bool:

@@ -70,9 +70,10 @@ def test_mute_and_ignore_leave_no_alert_open(service):
 def test_mute_clears_an_open_alert_in_every_sink_until_it_is_lifted(service, webhook, how):
     def change(more):
         if how == "reload":
-            return service.reload(limit(5, more) + sinks, top)
-        service.stop()
-        service.configure(limit(5, more) + sinks, top).start()
+            service.reload(limit(5, more) + sinks, top)
+        else:
+            service.stop()
+            service.configure(limit(5, more) + sinks, top).start()
 
     def expect(*types):
         wait_until(lambda: [event["type"] for event in webhook.events()] == list(types))

@@ -135,6 +135,48 @@ def test_a_removed_sinks_events_are_kept_until_dropped(service, webhook):
     assert "wait" not in streamkf("state", "list", service.state).stderr
 
 
+def test_what_waits_for_a_sink_that_is_still_in_the_run_can_be_dropped(service, webhook):
+    webhook.stop()
+    service.configure(hook(webhook, "'alert'") + "name = 'pager'", "checkpoint_seconds = 0.05")
+    service.start().post("old", v=[9])
+    wait_until(lambda: "wait" in streamkf("state", "list", service.state).stderr)
+    assert service.command("reset", "--sink", "pager") == "dropped 1 event\n"
+    webhook.start()
+    service.post("new", v=[9])
+    assert [event["key"] for event in wait_until(webhook.events)] == ["new/v"]
+    service.stop()
+
+
+def test_a_reload_that_mends_a_token_delivers_what_waits(service, webhook):
+    def sink(path, match="*"):
+        return f"{LIMIT}[[sink]]\nurl = '{webhook.url}/{path}'\nmatch = '{match}'"
+
+    webhook.answer = lambda body: 403 if "wrong" in webhook.attempts[-1].path else 200
+    service.configure(sink("wrong")).start().post("a", v=[9])
+    service.running.wait_for_note("is down (403")
+    service.reload(sink("another", match="b/*"))
+    assert "which is no sink of this run" in service.log
+    service.reload(sink("right"))
+    assert [sent.path for sent in wait_until(lambda: webhook.taken)] == ["/right"]
+
+
+def test_a_stop_in_the_middle_of_a_backlog_repeats_nothing(service, webhook):
+    webhook.stop()
+    webhook.answer = lambda body: time.sleep(0.03 * len(json.loads(body))) or 200
+    service.configure(hook(webhook, "'estimate'")).start().post("a", v=list(range(200)))
+    service.events("estimate", 200)
+    service.stop()
+    webhook.start()
+    service.start()
+    wait_until(lambda: len(webhook.attempts) == 3)
+    service.stop()
+    assert "yet to reach" in service.log
+    webhook.answer = lambda body: 200
+    service.start()
+    wait_until(lambda: service.health()["sinks"][1]["waiting"] == 0)
+    assert [event["index"] for event in webhook.events()] == list(range(200))
+
+
 def test_a_recording_that_was_not_delivered_is_no_success(tmp_path, webhook):
     (tmp_path / "a.csv").write_text("v\n1\n9\n")
     command = ["run", tmp_path / "a.csv", "--above", 5, "--to", webhook.url]
