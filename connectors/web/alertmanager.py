@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from typing import Any
 
 import msgspec
 
 from streamkf.connectors.urls import parse_query
 from streamkf.connectors.web.posting import PostingSink, authorization, parse_target
-from streamkf.connectors.web.webhook import WebhookOptions
+from streamkf.connectors.web.webhook import AccessOptions
 from streamkf.filters.automatic.alert_words import EARLIEST_DATE
 from streamkf.stream import AlertEvent, ClearEvent, Event, Source
 from streamkf.stream.overview import Overview
@@ -21,6 +23,7 @@ from streamkf.stream.remote import Rejected
 # Alertmanager forgets its alerts when it restarts, and resolves those that are not sent again.
 _RESEND_SECONDS = 30
 _LIFE_SECONDS = 3600  # so that a restart of streamkf resolves nothing
+_SLACK_SECONDS = 2  # the time that we are told may be a proxy's
 
 
 def _moment(seconds: float) -> str:
@@ -28,6 +31,8 @@ def _moment(seconds: float) -> str:
 
 
 def _posted(event: AlertEvent | ClearEvent, now: float) -> dict[str, Any]:
+    """By Alertmanager's clock. It ignores an end that is in its future, or before the start."""
+    end, start = now - _SLACK_SECONDS, now - 2 * _SLACK_SECONDS
     labels = {"alertname": "streamkf", "key": event.key, "kind": event.kind}
     labels |= {"severity": event.severity or "warning", "fields": ",".join(event.fields or ())}
     firing = isinstance(event, AlertEvent)
@@ -35,8 +40,8 @@ def _posted(event: AlertEvent | ClearEvent, now: float) -> dict[str, Any]:
     return {
         "labels": {name: text for name, text in labels.items() if text},
         "annotations": {"summary": f"{event.key}: {getattr(event, 'message', 'cleared')}"},
-        "startsAt": _moment(onset if onset and EARLIEST_DATE <= onset < now else now),
-        "endsAt": _moment(now + _LIFE_SECONDS * firing),
+        "startsAt": _moment(onset if onset and EARLIEST_DATE <= onset < start else start),
+        "endsAt": _moment(now + _LIFE_SECONDS if firing else end),
     }
 
 
@@ -47,7 +52,7 @@ class AlertmanagerSink(PostingSink):
     def __init__(self, url: str) -> None:
         secure = url.lower().startswith("alertmanagers")
         target = parse_target(url, secure, "alertmanager://host[:port]", 9093)
-        options = parse_query(target.query, WebhookOptions, "alertmanager")
+        options = parse_query(f"{target.query}&{target.fragment}", AccessOptions, "alertmanager")
         super().__init__(target, authorization("Bearer", options.bearer), options.cafile)
         self._path = f"{target.path.rstrip('/')}/api/v2/alerts"
 
@@ -55,9 +60,23 @@ class AlertmanagerSink(PostingSink):
         await super().open(source, position)
         self._overview, self._resend_at = Overview.of(source), 0.0
         self._summaries: dict[bytes, Any] = {}  # of those firing, by their labels
+        self._clock = 0.0, -math.inf  # its time, and our monotonic one, at its last answer
+
+    async def _put(self, alerts: list[dict[str, Any]]) -> None:
+        headers = await self._post(self._path, msgspec.json.encode(alerts), "application/json")
+        try:
+            self._clock = parsedate_to_datetime(headers["Date"]).timestamp(), time.monotonic()
+        except (KeyError, ValueError):
+            self._clock = time.time(), time.monotonic()
+
+    async def _now(self) -> float:
+        """By its clock. A header's time is rounded down, so this is never ahead."""
+        if time.monotonic() - self._clock[1] > _RESEND_SECONDS:
+            await self._put([])
+        return self._clock[0] + time.monotonic() - self._clock[1]
 
     async def write(self, events: Sequence[Event]) -> None:
-        now, latest = time.time(), {}
+        now, latest = await self._now(), {}
         for event in events:
             if isinstance(event, AlertEvent | ClearEvent):
                 alert = _posted(event, now)
@@ -67,7 +86,7 @@ class AlertmanagerSink(PostingSink):
                 else:
                     alert["annotations"] = self._summaries.pop(labels, alert["annotations"])
                 latest[labels] = alert
-        await self._post(self._path, msgspec.json.encode([*latest.values()]), "application/json")
+        await self._put([*latest.values()])
 
     async def _check(self) -> bool:
         is_due, firing = time.monotonic() >= self._resend_at, self._overview.open_alerts()

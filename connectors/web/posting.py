@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import base64
 import ssl
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from importlib.metadata import version
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from urllib.parse import unquote, urlsplit
 
 from streamkf.connectors.urls import cause_of, is_loopback
 from streamkf.stream import OutputError, Source
 from streamkf.stream.errors import import_extra
-from streamkf.stream.remote import Rejected, RemoteSink, Unreachable, Unwelcome
+from streamkf.stream.remote import ANSWER_SECONDS, Rejected, RemoteSink, Unreachable, Unwelcome
 
-_CONNECT_SECONDS, _ANSWER_SECONDS = 5, 20
+_CONNECT_SECONDS, _LONGEST_ANSWER_SECONDS = 5, 120
 _SHOWN = 200  # bytes of an answer
 _LATER = (408, 423, 425, 429)
 # These say nothing of the events: the address or the password is wrong, or a proxy is not ready.
@@ -81,15 +82,15 @@ def authorization(scheme: str, token: str | None) -> dict[str, str]:
 class PostingSink(RemoteSink):
     """A redirect is not followed: it would turn the POST into a GET, and lose the events."""
 
+    _first_at_once: int | None = RemoteSink._most_at_once
+
     def __init__(self, target: Target, headers: Mapping[str, str], cafile: str | None) -> None:
         self._aiohttp = import_extra("aiohttp", "http")
         self._target = target
-        self._secrets: list[str] = []  # which an answer may quote
-        self._headers = {
-            "User-Agent": f"streamkf/{version('streamkf')}",
-            **target.headers,
-            **headers,
-        }
+        self._headers = {**target.headers, **headers}
+        tokens = (text.partition(" ")[2] for text in self._headers.values())
+        self._secrets = [token for token in tokens if len(token) > 4]  # which an answer may quote
+        self._answer_seconds = ANSWER_SECONDS
         try:
             self._tls = ssl.create_default_context(cafile=cafile) if cafile else True
         except OSError as error:
@@ -98,28 +99,35 @@ class PostingSink(RemoteSink):
     async def open(self, source: Source, position: Any) -> None:
         aiohttp, self._report = self._aiohttp, source.report
         self._session = aiohttp.ClientSession(
-            headers=self._headers,
-            timeout=aiohttp.ClientTimeout(total=_ANSWER_SECONDS, connect=_CONNECT_SECONDS),
+            # No secret belongs here: a session's headers go to the proxy too, unencrypted.
+            headers={"User-Agent": f"streamkf/{version('streamkf')}"},
             cookie_jar=aiohttp.DummyCookieJar(),
             proxy=None if self._target.is_local else _proxy_for(self._target.origin),
         )
 
-    async def _post(self, path: str, body: bytes, content_type: str) -> None:
-        aiohttp = self._aiohttp
+    async def _post(self, path: str, body: bytes, content_type: str) -> Mapping[str, str]:
+        """Returns the answer's headers."""
+        aiohttp, began = self._aiohttp, time.monotonic()
         try:
             async with self._session.post(
                 self._target.origin + path,
                 data=body,
-                headers={"Content-Type": content_type},
+                headers=self._headers | {"Content-Type": content_type},
+                timeout=aiohttp.ClientTimeout(total=self._answer_seconds, connect=_CONNECT_SECONDS),
                 allow_redirects=False,
                 ssl=self._tls,
             ) as answer:
                 detail = b""
-                with suppress(aiohttp.ClientError):  # the status is the answer
+                with suppress(aiohttp.ClientError, OSError):  # the status is the answer
                     detail = await answer.content.read(_SHOWN)
         except aiohttp.ClientConnectorCertificateError as error:
             raise Unwelcome(f"{error.certificate_error.verify_message}: see cafile") from None
+        except aiohttp.ClientHttpProxyError as error:
+            failure = Unreachable if error.status >= 500 else Unwelcome
+            raise failure(f"its proxy answers {failure_for(error.status)}") from None
         except OSError as error:
+            if type(error) is TimeoutError:  # it may be at work, and would do it all again
+                self._answer_seconds = min(2 * self._answer_seconds, _LONGEST_ANSWER_SECONDS)
             raise Unreachable(cause_of(getattr(error, "os_error", error))) from None
         except aiohttp.ClientError:
             raise Unreachable("it ended the connection, or did not answer in HTTP") from None
@@ -130,6 +138,8 @@ class PostingSink(RemoteSink):
             )
             wait = _seconds_to_wait(answer.headers.get("Retry-After", ""))
             raise failure_for(answer.status, text if is_shown else "", wait)
+        self._answer_seconds = max(ANSWER_SECONDS, 2 * (time.monotonic() - began))
+        return cast(Mapping[str, str], answer.headers)
 
     async def close(self) -> None:
         await self._session.close()
@@ -139,4 +149,5 @@ def _proxy_for(origin: str) -> str | None:
     from urllib.request import getproxies, proxy_bypass
 
     parts = urlsplit(origin)
-    return None if proxy_bypass(parts.netloc) else getproxies().get(parts.scheme)
+    proxy = None if proxy_bypass(parts.netloc) else getproxies().get(parts.scheme)
+    return f"http://{proxy}" if proxy and "://" not in proxy else proxy  # as curl reads it

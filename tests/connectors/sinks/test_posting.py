@@ -5,13 +5,17 @@ import base64
 import json
 import ssl
 import sys
+import time
 
 import pytest
 import trustme
 
 import streamkf as sk
+from streamkf.connectors.web import posting
 from streamkf.connectors.web.webhook import WebhookSink
+from streamkf.stream import batch_size, courier
 from support.command import refusal, wait_until
+from support.proxy import tapped_proxy
 from support.receivers import Alertmanager, Influx, VictoriaMetrics, fetch, serving
 from support.service import START
 
@@ -51,13 +55,105 @@ def test_a_redirect_is_no_delivery_and_is_not_tried_for_ever(webhook, monkeypatc
     assert {sent.path for sent in webhook.attempts} == {"/"}
 
 
-def test_https_checks_the_certificate(webhook, tmp_path, monkeypatch):
-    monkeypatch.setattr("streamkf.stream.courier._LAST_CHANCE_SECONDS", 0.5)
+@pytest.mark.parametrize("gateway", [False, True])
+def test_a_batch_is_fitted_to_a_slow_webhook(webhook, monkeypatch, gateway):
+    """It acts on every event, even once we, or a gateway before it, have stopped waiting."""
+
+    def answer(body):
+        time.sleep(min(seconds := 0.004 * len(json.loads(body)), 0.6 if gateway else 9))
+        return 504 if gateway and seconds > 0.6 else 200
+
+    for module in () if gateway else (posting, batch_size):
+        monkeypatch.setattr(module, "ANSWER_SECONDS", 1.5)
+    webhook.answer, keys = answer, [f"k{n}" for n in range(600)]
+    run(webhook.url, keys=keys, values=[9])
+    assert [event["key"] for event in webhook.events()] == keys
+    assert len(webhook.attempts) == len(webhook.taken) + gateway < 100
+
+
+def test_a_quick_webhook_gets_full_batches(webhook):
+    run(webhook.url, keys=[f"k{n}" for n in range(1500)], values=[9])
+    assert max(len(json.loads(sent.body)) for sent in webhook.taken) == 500
+
+
+def test_a_webhook_that_needs_longer_than_the_timeout_is_given_that(webhook, monkeypatch):
+    monkeypatch.setattr(posting, "ANSWER_SECONDS", 0.2)
+    webhook.answer = lambda body: time.sleep(0.3) or 200
+    run(webhook.url, values=[9])
+    assert len(webhook.attempts) > 1
+
+
+def test_a_wrong_token_costs_no_open_alert_and_no_clear_that_is_owed(
+    webhook, tmp_path, monkeypatch
+):
+    def feed(token, start, **series):
+        readings = [
+            sk.Reading(key, y, START + start + n)
+            for key, values in series.items()
+            for n, y in enumerate(values)
+        ]
+        url, rules = f"{webhook.url}/hook#bearer={token}", [sk.SeriesRule("*", above=5)]
+        asyncio.run(sk.Pipeline(readings, sinks=url, series=rules, state=tmp_path / "s").run())
+
+    monkeypatch.setattr(WebhookSink, "_patience", 0.1)
+    monkeypatch.setattr(courier, "_LAST_CHANCE_SECONDS", 1)
+    feed("expired", 0, known=[9])
+    webhook.answer = lambda _: (
+        200 if "new" in webhook.attempts[-1].headers["Authorization"] else 401
+    )
+    with pytest.raises(sk.OutputError, match=r"2 events have not reached .*401"):
+        feed("expired", 1, known=[1], brief=[9, 1], lasting=[9])
+    feed("new", 5)
+    told = [(event["type"], event["key"]) for event in webhook.events()]
+    assert told == [("alert", "known"), ("clear", "known"), ("alert", "lasting")]
+    assert (tmp_path / "s.rejected.jsonl").read_text().count('"brief"') == 2
+
+
+@pytest.mark.parametrize("url", ["https://127.0.0.1", "https://127.0.0.1/a", "alertmanager://a"])
+def test_a_token_is_no_part_of_what_a_sink_is_called(url):
+    """The log, /health and the metrics show the label, and the state file has the identity."""
+    sink = sk.open_sink(f"{url}#bearer=hunter22@hunter22")
+    assert "hunter22" not in sink._label + sink._identity
+
+
+def with_tls(webhook, tmp_path):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     webhook.stop()
-    url = webhook.start(context).url.replace("http", "https")
+    return webhook.start(context).url.replace("http", "https")
+
+
+def test_a_proxy_is_sent_its_own_password_and_no_other(webhook, tmp_path, monkeypatch):
+    address, trust = with_tls(webhook, tmp_path)[8:], f"cafile={tmp_path}/ca.pem"
+    monkeypatch.setattr(posting, "is_loopback", lambda host: False)
+    monkeypatch.setattr(courier, "_LAST_CHANCE_SECONDS", 0.2)
+    for name in "no_proxy", "NO_PROXY":
+        monkeypatch.delenv(name, raising=False)
+    urls = [
+        f"https://{address}/hunter22#bearer=hunter22&{trust}",
+        f"https://me:hunter22@{address}/#{trust}",
+        f"alertmanagers://{address}?bearer=hunter22&{trust}",
+        f"influxs://{address}/b?org=o&token=hunter22&{trust}",
+    ]
+    with tapped_proxy() as (proxy, seen):
+        for url in urls:
+            monkeypatch.setenv("https_proxy", f"http://{proxy}")
+            with pytest.raises(sk.OutputError) as refused:
+                run(url, values=[9])
+            assert b"CONNECT" in seen and b"authorization" not in seen.lower()
+            assert "its proxy answers 407" in str(refused.value)
+        monkeypatch.setenv("https_proxy", f"gate:keeper@{proxy}")
+        for url in urls:
+            run(url, values=[9])
+    given = {sent.headers["Authorization"] for sent in webhook.taken}
+    assert given == {"Bearer hunter22", "Token hunter22", "Basic bWU6aHVudGVyMjI="}
+    assert not any(text.split()[1].encode() in seen for text in given)
+
+
+def test_https_checks_the_certificate(webhook, tmp_path, monkeypatch):
+    monkeypatch.setattr(courier, "_LAST_CHANCE_SECONDS", 0.5)
+    url = with_tls(webhook, tmp_path)
     with pytest.raises(sk.OutputError, match="cafile"):
         run(url)
     run(f"{url}#cafile={tmp_path}/ca.pem&bearer=t0ken")
@@ -113,6 +209,24 @@ def test_alertmanager_fires_remembers_and_resolves(service, webhook):
         service.post("a", **{KEYS[1]: [1, 1]})
         [resolved] = wait_until(lambda: told("resolved"))
         assert resolved["annotations"] == alert["annotations"] and not manager.firing()
+
+
+def test_alertmanager_fires_and_resolves_whatever_our_clock_says(webhook, tmp_path, monkeypatch):
+    def feed(value, moment):
+        url, rules = f"alertmanager://{manager.address}", [sk.SeriesRule("*", above=5)]
+        readings, state = [sk.Reading("a", value, moment)], tmp_path / f"{lead}.state"
+        asyncio.run(sk.Pipeline(readings, sinks=url, series=rules, state=state).run())
+
+    true_time = time.time
+    with serving(Alertmanager) as manager:
+        manager.webhook = webhook
+        manager.start()
+        for lead in 0.3, 90, 86_400, -0.3, -86_400:
+            monkeypatch.setattr(time, "time", lambda lead=lead: true_time() + lead)
+            feed(9, time.time())
+            assert len(manager.firing()) == 1
+            feed(1, time.time() + 1)
+            assert not manager.firing()
 
 
 def as_tag(key):
