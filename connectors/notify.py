@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+import hashlib
+import logging
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Set
+from contextvars import ContextVar
+from itertools import chain
+from smtplib import SMTPException, SMTPNotSupportedError
+from traceback import extract_tb
 from typing import Any
 
 from streamkf.connectors.blocking import in_background
 from streamkf.connectors.web.posting import failure_for
 from streamkf.filters.automatic.alert_words import show_moment
 from streamkf.filters.automatic.durations import show_duration
-from streamkf.stream import AlertEvent, ClearEvent, Event, OutputError
+from streamkf.stream import AlertEvent, ClearEvent, Event, OutputError, Source
 from streamkf.stream.errors import import_extra
-from streamkf.stream.remote import UNWELCOME_SECONDS, RemoteSink, Unreachable
+from streamkf.stream.recipients import Attempt, GroupSink
+from streamkf.stream.remote import UNWELCOME_SECONDS, Rejected, Unreachable, Unwelcome
 from streamkf.stream.report import printable
 
-_STATUS = re.compile(r"(?:error|status|code)\W{1,3}([3-5]\d\d)\b", re.I)
+_STATUS = re.compile(
+    r"(?:error|status|code)\W{1,3}([3-5]\d\d)(?:\d\d)?\b", re.I
+)  # ntfy's have five digits
+_PING = re.compile(r"@(?=\w|&|!)")
+_PINGS_IN_TEXT = ("Discord", "Mattermost", "Rocket.Chat")  # where a key could ring everyone
+_NO_ANSWER = "it could not be reached, or refused"
 _LONGEST_TITLE, _ANSWER_SECONDS = 200, 60
 
 
@@ -32,37 +45,117 @@ def _words(event: AlertEvent | ClearEvent) -> tuple[str, str, str]:
     return f"{key}: cleared", f"the {event.kind} alert is over, {lasted}", "success"
 
 
-class NotifySink(RemoteSink):
+def _failure(line: str, error: BaseException | None) -> OutputError | None:
+    """What a warning of Apprise's says, logged while it handled `error`. Both may quote the URL."""
+    if statuses := _STATUS.findall(line):
+        return failure_for(int(statuses[-1]))
+    if "CERTIFICATE_VERIFY_FAILED" in str(error):
+        return Unwelcome("its certificate is not trusted")
+    if isinstance(error, SMTPException):
+        code = getattr(error, "smtp_code", 0)
+        answer = f" ({code})" * (code > 0)
+        # Some servers just hang up on a wrong password.
+        at_login = any(frame.name == "login" for frame in extract_tb(error.__traceback__))
+        if at_login and not 400 <= code < 500:
+            return _LoginRefused(f"the mail server refuses the user or password{answer}")
+        kind = Unwelcome if code >= 500 or isinstance(error, SMTPNotSupportedError) else Unreachable
+        return kind(f"the mail server will not go on{answer}")
+    return Unreachable(_NO_ANSWER) if isinstance(error, OSError) else None
+
+
+class _LoginRefused(Unwelcome):
+    pass
+
+
+class _Message:
+    """Stands in for Apprise's own record of recipients, which lasts only for one call."""
+
+    def __init__(self, skipped: Set[str]) -> None:
+        self.attempt, self.failures, self._skipped = Attempt(), list[OutputError](), skipped
+        self._recipient: object = None
+        self._lacks_copy = False
+
+    def is_delivered(self, recipient: object) -> bool:
+        if type(recipient) is object:  # its mark for a whole message
+            return False
+        self._recipient = recipient
+        self.attempt.missed.add(name := _name(recipient))
+        return name in self._skipped
+
+    def mark_delivered(self, recipient: object) -> None:
+        if type(recipient) is not object:
+            self.attempt.missed.discard(name := _name(recipient))
+            self.attempt.reached.add(name)
+
+    def hear(self, entry: Any, service: object) -> None:
+        if entry.message.startswith("SMTP recipient "):
+            # One of To, Cc and Bcc. The others have the mail, and would get it again.
+            self.mark_delivered(self._recipient)
+            self._lacks_copy = True
+        elif entry.message.startswith("Sending email to "):
+            kind, self._lacks_copy = Rejected if self._lacks_copy else Unwelcome, False
+            self.failures.append(kind("the mail server refuses an address, or the message"))
+            self.attempt.blames_recipient = True
+        elif failure := _failure(entry.message, sys.exception()):
+            self.failures.append(failure)
+
+
+def _name(recipient: object) -> str:
+    """It is stored, and a topic or a chat's id may be a secret."""
+    return hashlib.blake2b(repr(recipient).encode(), digest_size=8).hexdigest()
+
+
+_message: ContextVar[_Message] = ContextVar("message")  # a call that timed out may still be running
+
+
+class NotifySink(GroupSink):
     _usual_events = _possible_events = ("alert", "clear")
-    _most_at_once, _patience = 1, UNWELCOME_SECONDS
-    _repeats_are_harmless = False
+    _patience = UNWELCOME_SECONDS
 
     def __init__(self, url: str) -> None:
         apprise = import_extra("apprise", "notify")
-        self._service: Any = apprise.Apprise.instantiate(
-            url.partition(":")[2], asset=apprise.AppriseAsset(app_id="streamkf", async_mode=False)
-        )
-        if self._service is None:
+        # A redirect would turn the POST into a GET, whose success loses the message.
+        asset = apprise.AppriseAsset(app_id="streamkf", async_mode=False, http_redirects=False)
+        service = apprise.Apprise.instantiate(url.partition(":")[2], asset=asset)
+        if service is None:
             raise OutputError(
                 "Apprise cannot use the address after notify: (it is not shown, since it may be a "
                 "secret). One for a phone is notify:ntfy://ntfy.sh/TOPIC"
             )
-        self._apprise = apprise.Apprise(self._service)
+        service.is_delivered = lambda key, per_message=False: _message.get().is_delivered(key)
+        service.mark_delivered = lambda key, per_message=False: _message.get().mark_delivered(key)
+        service.retry, service.optional = 0, False  # the retries are ours
+        self._apprise, self._login_wait = apprise.Apprise(service), 0.0
+        self._pings = service.service_name in _PINGS_IN_TEXT
 
-    async def write(self, events: Sequence[Event]) -> None:
-        for event in events:
-            if isinstance(event, AlertEvent | ClearEvent):
-                await in_background(lambda: self._send(*_words(event)))  # noqa: B023
+    async def open(self, source: Source, position: Any) -> None:
+        self._report = source.report
 
-    def _send(self, title: str, body: str, kind: str) -> None:
+    async def _send(self, event: Event, skipped: Set[str]) -> Attempt:
+        assert isinstance(event, AlertEvent | ClearEvent)
+        attempt = await in_background(lambda: self._notify(_Message(skipped), *_words(event)))
+        if isinstance(attempt.error, _LoginRefused):  # quick tries would get the account locked
+            self._login_wait = attempt.error.wait = min(2 * self._login_wait + 1, 300)
+        return attempt
+
+    def _notify(self, message: _Message, title: str, body: str, kind: str) -> Attempt:
+        _message.set(message)
+        if self._pings:
+            title, body = (_PING.sub("@\N{ZERO WIDTH SPACE}", text) for text in (title, body))
         # As text, so that a service which takes HTML or Markdown has it escaped.
         with self._apprise.notify(
-            body, title, notify_type=kind, body_format="text", timeout=_ANSWER_SECONDS
+            body,
+            title,
+            notify_type=kind,
+            body_format="text",
+            timeout=_ANSWER_SECONDS,
+            log_callback=message.hear,  # only its log tells why it failed
+            log_level=logging.WARNING,
         ) as result:
-            if result:
-                return
-            complaints = " ".join(entry.message for entry in result.logs())
-        # Only its log tells why it failed, and that may quote the URL.
-        if status := _STATUS.search(complaints):
-            raise failure_for(int(status[1]))
-        raise Unreachable(f"{self._service.service_name} could not be reached, or refused")
+            if not result:
+                # Of several recipients' failures, one that may pass.
+                passing = (one for one in message.failures if not isinstance(one, Rejected))
+                message.attempt.error = next(
+                    chain(passing, message.failures), Unreachable(_NO_ANSWER)
+                )
+        return message.attempt
