@@ -1,4 +1,4 @@
-"""The options in a connector's URL."""
+"""The options in a connector's URL, and what its address needs to connect."""
 
 from __future__ import annotations
 
@@ -57,6 +57,29 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host.lower() == "localhost"
+
+
+def client_tls(cafile: str | None) -> ssl.SSLContext:
+    """It checks the chain, the dates and the host's name, and the same on every Python.
+
+    From 3.13 the default also wants RFC 5280's extensions, which `openssl req -x509` leaves out.
+    """
+    context = ssl.create_default_context(cafile=cafile)
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context
+
+
+def certificate_advice(cause: str, cafile: str | None) -> str:
+    """For a server's certificate that was refused. `cause` has OpenSSL's words."""
+    if "mismatch" in cause:
+        return "use the host name that its certificate was made for"
+    if "expired" in cause or "not yet valid" in cause:
+        return "check the dates of its certificate and its authority's, and this machine's clock"
+    if "too weak" in cause or "too small" in cause:
+        return "make its certificate again, with SHA-256 and a key of 2,048 bits or more"
+    if cafile:
+        return f"check that {cafile} signed its certificate, and that their subjects differ"
+    return "name the authority that signed its certificate with cafile=PATH"
 
 
 def cause_of(error: OSError) -> str:

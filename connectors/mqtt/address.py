@@ -11,7 +11,7 @@ from urllib.parse import unquote
 
 import msgspec
 
-from streamkf.connectors.urls import parse_query
+from streamkf.connectors.urls import client_tls, parse_query
 from streamkf.stream import InputError
 
 # Not urlsplit, which would take the wildcard # for the start of a fragment.
@@ -82,7 +82,7 @@ def parse_address(url: str) -> Address:
 def _tls_context(options: MqttOptions) -> ssl.SSLContext:
     name = options.cafile
     try:
-        context = ssl.create_default_context(cafile=options.cafile)
+        context = client_tls(options.cafile)
         if name := options.certfile:
             context.load_cert_chain(name, options.keyfile)
     except OSError as error:

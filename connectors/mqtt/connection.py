@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from streamkf.connectors.mqtt.address import Address
 from streamkf.connectors.mqtt.link import CLOSED, NO_ANSWER, Link, LinkError, Session, Terms
+from streamkf.connectors.urls import certificate_advice
 from streamkf.stream import Report, StreamError
 
 _BACK_OFF_SECONDS = (0.2, 15.0)
@@ -104,7 +105,7 @@ class Connection:
             return f"{broker} refused the connection ({cause}): {advice or 'its log may say why'}"
         advice = "check that it is running, and the host and port"
         if "CERTIFICATE_VERIFY_FAILED" in cause:
-            advice = "name the authority that signed its certificate with ?cafile=PATH"
+            advice = certificate_advice(cause, self._address.options.cafile)
         elif cause == CLOSED or "SSL" in cause:
             advice = (
                 "check whether it wants mqtt:// or mqtts://, or a client certificate (?certfile=)"
