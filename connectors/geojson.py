@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
@@ -21,12 +23,25 @@ from streamkf.stream.overview import Overview
 _LEAST_SECONDS, _REST = 5, 50  # between rewritings: at least, and in times the last one took
 
 
-class _Properties(msgspec.Struct):
-    """Each list has one entry for each point."""
+class _Point(NamedTuple):
+    longitude: float
+    latitude: float
+    time: str | float | None
+    speed: float
+    altitude: float | None
+
+
+class _Properties(msgspec.Struct, omit_defaults=True):
+    """Each list has one entry for each point.
+
+    A third coordinate would be a height above the ellipsoid. Sensors measure from sea level, the
+    ground or themselves, and do not say which.
+    """
 
     key: str
     times: list[str | float | None]
     speeds: list[float]
+    altitudes: list[float | None] | None = None
 
 
 class _Geometry(msgspec.Struct):
@@ -43,30 +58,69 @@ class _Collection(msgspec.Struct, tag="FeatureCollection"):
     features: list[_Feature]
 
 
-def _geometry(points: list[list[float]]) -> _Geometry:
-    """A line is cut where it crosses the 180th meridian, or a map would draw it round the world."""
-    width = max(map(len, points))
-    lines: list[list[list[float]]] = [[]]
-    for point in points:
-        if len(lines[-1]) > 1 and abs(point[0] - lines[-1][-1][0]) > 180:
-            lines.append([])
-        lines[-1].append([*point, 0.0][:width])
-    if len(lines[-1]) == 1 < len(lines):
-        lines[-2] += lines.pop()
-    if len(points) == 1:
-        return _Geometry("Point", points[0])
-    return (
-        _Geometry("LineString", lines[0])
-        if len(lines) == 1
-        else _Geometry("MultiLineString", lines)
+def _point(
+    longitude: float, latitude: float, seconds: float | None, speed: float, altitude: float | None
+) -> _Point:
+    place = round(longitude, 7), round(latitude, 7)
+    return _Point(*place, _moment(seconds), round(speed, 2), altitude and round(altitude, 1))
+
+
+def _crossing(before: _Point, after: _Point) -> _Point:
+    """Where the step between two points meets the 180th meridian, on the side of the first."""
+
+    def between(start: Any, end: Any) -> Any:
+        return None if None in (start, end) else start + share * (end - start)
+
+    near, far = 180 - abs(before.longitude), 180 - abs(after.longitude)
+    share = near / (near + far) if near else 0
+    return _point(
+        math.copysign(180, before.longitude),
+        between(before.latitude, after.latitude),
+        between(_seconds(before.time), _seconds(after.time)),
+        between(before.speed, after.speed),
+        between(before.altitude, after.altitude),
     )
 
 
-def _points(geometry: _Geometry) -> list[list[float]]:
-    places = geometry.coordinates
-    if geometry.type == "MultiLineString":
-        return [point for line in places for point in line]
-    return [places] if geometry.type == "Point" else places
+def _feature(key: str, points: list[_Point]) -> _Feature:
+    """A line is cut at the 180th meridian, or a map would draw it round the world."""
+    lines = [points[:1]]
+    for before, after in pairwise(points):
+        if abs(after.longitude - before.longitude) > 180:
+            lines[-1].append(edge := _crossing(before, after))
+            lines.append([edge._replace(longitude=-edge.longitude)])
+        lines[-1].append(after)
+    places = [[point[:2] for point in line] for line in lines]
+    if len(lines) > 1:
+        geometry = _Geometry("MultiLineString", places)
+    elif len(points) > 1:
+        geometry = _Geometry("LineString", places[0])
+    else:
+        geometry = _Geometry("Point", list(places[0][0]))
+    drawn = [point for line in lines for point in line]
+    properties = _Properties(key, [one.time for one in drawn], [one.speed for one in drawn])
+    if any(one.altitude is not None for one in drawn):
+        properties.altitudes = [one.altitude for one in drawn]
+    return _Feature(geometry, properties)
+
+
+def _points(feature: _Feature) -> list[_Point]:
+    """Without the ends that cuts added. Release 0.2.0 had altitudes as third coordinates."""
+    kind, given, own = feature.geometry.type, feature.geometry.coordinates, feature.properties
+    lines = given if kind == "MultiLineString" else [[given]] if kind == "Point" else [given]
+    places = [place for line in lines for place in line]
+    altitudes = own.altitudes or [place[2] if len(place) > 2 else None for place in places]
+    rows = zip(places, own.times, own.speeds, altitudes, strict=False)
+    cuts = {n for n, (one, other) in enumerate(pairwise(places)) if abs(one[0] - other[0]) == 360}
+    return [
+        _Point(place[0], place[1], moment, speed, altitude)
+        for n, (place, moment, speed, altitude) in enumerate(rows)
+        if n not in cuts and n - 1 not in cuts
+    ]
+
+
+def _seconds(moment: str | float | None) -> float | None:
+    return datetime.fromisoformat(moment).timestamp() if isinstance(moment, str) else moment
 
 
 def _moment(seconds: float | None) -> str | float | None:
@@ -95,11 +149,12 @@ class GeoJsonSink(Sink):
     async def open(self, source: Source, position: Any) -> None:
         self._report, self._is_live = source.report, source.live
         self._has_state = Overview.of(source).state is not None
-        self._tracks: list[tuple[_Properties, list[list[float]]]] = []
+        self._tracks: list[tuple[str, list[_Point]]] = []
         self._places: dict[str, int] = {}  # of the tracks that may grow
         self._has_news, self._due = True, time.monotonic() + _LEAST_SECONDS
         with self._explained():
-            self._draft = self.path.with_name(f".{self.path.name}.new")
+            self._target = self.path.resolve()  # so that a link stays one
+            self._draft = self._target.with_name(f".{self._target.name}.new")
             self._draft.touch()
             self._draft.unlink()
             if self.path.is_dir():
@@ -112,11 +167,10 @@ class GeoJsonSink(Sink):
         """What came after the last checkpoint will come again."""
         counts = position["points"] if position else [None] * len(features)
         for feature, count in zip(features, counts, strict=False):
-            old = feature.properties
-            kept = _Properties(old.key, old.times[:count], old.speeds[:count])
-            if position and position["growing"].get(old.key) == len(self._tracks):
-                self._places[old.key] = len(self._tracks)
-            self._tracks.append((kept, _points(feature.geometry)[:count]))
+            key = feature.properties.key
+            if position and position["growing"].get(key) == len(self._tracks):
+                self._places[key] = len(self._tracks)
+            self._tracks.append((key, _points(feature)[:count]))
 
     async def write(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -139,26 +193,25 @@ class GeoJsonSink(Sink):
             return
         if event.key not in self._places:
             self._places[event.key] = len(self._tracks)
-            self._tracks.append((_Properties(event.key, [], []), []))
-        properties, points = self._tracks[self._places[event.key]]
-        altitude = altitude_of(event)
-        point = [round(event.location[1], 7), round(event.location[0], 7)]
-        points.append(point if altitude is None else [*point, round(altitude, 1)])
-        properties.times.append(_moment(event.time))
-        properties.speeds.append(round(speed_of(event.mean), 2))
+            self._tracks.append((event.key, []))
+        (latitude, longitude), speed = event.location, speed_of(event.mean)
+        point = _point(longitude, latitude, event.time, speed, altitude_of(event))
+        self._tracks[self._places[event.key]][1].append(point)
         self._has_news = True
 
     def _rewrite(self) -> None:
         if not self._has_news:
             return
         began = time.monotonic()
-        features = [_Feature(_geometry(points), properties) for properties, points in self._tracks]
+        features = [_feature(*track) for track in self._tracks]
         with self._explained():
             with self._draft.open("wb") as file:
+                with suppress(FileNotFoundError):
+                    shutil.copymode(self._target, self._draft)
                 file.write(msgspec.json.encode(_Collection(features)) + b"\n")
                 file.flush()
                 os.fsync(file.fileno())
-            os.replace(self._draft, self.path)
+            os.replace(self._draft, self._target)
         self._has_news = False
         self._due = time.monotonic() + max(_LEAST_SECONDS, _REST * (time.monotonic() - began))
 

@@ -173,8 +173,9 @@ def test_two_sources_of_a_config_file_see_the_same_targets(tmp_path):
             geometry["coordinates"] if "Multi" in geometry["type"] else [geometry["coordinates"]]
         )
         locations = [event.location[::-1] for event in events if event.key == own["key"]]
-        assert np.vstack(lines) == pytest.approx(np.array(locations), abs=1e-6)
-        assert len(own["times"]) == len(own["speeds"]) == len(locations)
+        points = np.vstack(lines)
+        assert points[abs(points[:, 0]) < 180] == pytest.approx(np.array(locations), abs=1e-6)
+        assert len(own["times"]) == len(own["speeds"]) == len(points)
 
 
 def test_refusals(tmp_path):
@@ -268,7 +269,10 @@ def test_many_targets_are_smoothed_into_geojson(tmp_path):
     place = "--sensor-lat", 48, "--sensor-lon", 11, "--to", tmp_path / "t.geojson"
     assert streamkf("smooth", tmp_path / "plots.csv", *radar.flags, *place).returncode == 0
     features = json.loads((tmp_path / "t.geojson").read_text())["features"]
-    centres = [np.mean(one["geometry"]["coordinates"], axis=0) for one in features]
+    centres = [
+        np.mean(np.c_[one["geometry"]["coordinates"], one["properties"]["altitudes"]], axis=0)
+        for one in features
+    ]
     assert len(centres) == 5 and np.all(
         abs(np.subtract(centres, [11, 48, 6000])) < [0.6, 0.4, 5000]
     )
