@@ -193,13 +193,13 @@ class Link:
         try:
             action()
         except Exception as error:
-            self._end(LinkError(f"it sent what cannot be read: {error!r}"))
+            self.end(LinkError(f"it sent what cannot be read: {error!r}"))
 
     def _on_connect(
         self, client: Any, data: Any, flags: Any, reason: ReasonCode, properties: Any
     ) -> None:
         if reason.is_failure:
-            self._end(LinkError(_described(reason, properties), str(reason)))
+            self.end(LinkError(_described(reason, properties), str(reason)))
             return
         self.resumed, self.is_up = flags.session_present, True
         self.limits = Limits.read(properties, self._terms)
@@ -209,11 +209,11 @@ class Link:
         self, client: Any, data: Any, flags: Any, reason: ReasonCode, properties: Any
     ) -> None:
         if flags.is_disconnect_packet_from_server:
-            self._end(LinkError(_described(reason, properties), str(reason)))
+            self.end(LinkError(_described(reason, properties), str(reason)))
         else:
-            self._end(LinkError(NO_ANSWER if reason == "Keep alive timeout" else CLOSED))
+            self.end(LinkError(NO_ANSWER if reason == "Keep alive timeout" else CLOSED))
 
-    def _end(self, error: LinkError) -> None:
+    def end(self, error: LinkError) -> None:
         self.is_up = False
         if not self._ended.done():
             self._ended.set_result(error)
@@ -268,6 +268,10 @@ class Link:
         rest = 2 + len(topic.encode()) + 2 * self.limits.qos + self.version5 + len(payload)
         return 1 + (rest.bit_length() + 6) // 7 + rest
 
+    @property
+    def ending(self) -> LinkError | None:
+        return self._ended.result() if self._ended.done() else None
+
     async def until_lost(self) -> LinkError:
         return await asyncio.shield(self._ended)
 
@@ -282,7 +286,7 @@ class Link:
             self._abort()
 
     def _abort(self) -> None:
-        self._end(LinkError(CLOSED))
+        self.end(LinkError(CLOSED))
         if self._timer:
             self._timer.cancel()
         client = self._client

@@ -17,15 +17,25 @@ from streamkf.connectors.mqtt.link import Link, Session
 from streamkf.connectors.mqtt.outbox import Outbox, Outgoing
 from streamkf.connectors.mqtt.topics import check_prefix, event_topic
 from streamkf.stream import Event, OutputError, Source
+from streamkf.stream.backlog import PartlySent
 from streamkf.stream.overview import Overview
-from streamkf.stream.remote import RemoteSink
+from streamkf.stream.remote import RemoteSink, Unwelcome
 
 _FAREWELL_SECONDS = 1
 _BIRTH_SECONDS = 1  # Home Assistant subscribes to a sensor's topic only once it has its config
+_RETRY_SECONDS, _REST = 2.0, 10  # between tries of refused events: at least, and times the last
+_MOST_HELD = 10_000  # refused events, beyond which all the others wait too
+
+
+def _lane(event: Event) -> tuple[str, str]:
+    """Events whose order matters: a topic's, or a series' alerts and clears."""
+    return event.key, "alert" if event.type == "clear" else event.type
 
 
 class MqttSink(RemoteSink):
-    """Publishes at QoS 1, in order. `write` returns when the broker has taken every event."""
+    """Publishes at QoS 1. An event that is refused is held, with those that must follow it."""
+
+    _retry_at = 0.0
 
     def __init__(self, url: str) -> None:
         self._address = parse_address(url)
@@ -37,6 +47,9 @@ class MqttSink(RemoteSink):
     async def open(self, source: Source, position: Any) -> None:
         options = self._address.options
         self._report, self._outbox = source.report, Outbox(source.report)
+        self._held: dict[tuple[str, str], list[PartlySent]] = {}
+        for one in self._backlog.partly_sent:
+            self._held.setdefault(_lane(one.event), []).append(one)
         self._discovery: Discovery | None = None
         self._rebirth: asyncio.TimerHandle | None = None
         if options.discovery:
@@ -51,19 +64,29 @@ class MqttSink(RemoteSink):
         self._connection = Connection(
             self._address, session, self._report, self._adopt, OutputError
         )
-        self._keeper = await self._connection.start(has_worked=position is not None)
+        try:
+            self._keeper = await self._connection.start(has_worked=position is not None)
+        except BaseException:
+            self._outbox.close()
+            raise
         self._keeper.add_done_callback(lambda _: self._outbox.progress.set())
 
     @property
     def _is_connected(self) -> bool:
-        return self._connection.is_up
+        return self._connection.is_up and not (self._outbox.trouble or self._held)
 
     async def _check(self) -> bool:
         await self._until(lambda: True)
+        if self._connection.is_up:
+            await self._retry()
         return False
 
     async def _adopt(self, link: Link) -> None:
-        broker, self._connected_at = f"the broker at {self._address}", time.monotonic()
+        broker = f"the broker at {self._address}"
+        if self._outbox.trouble:
+            self._cause = self._outbox.trouble
+        elif not self._held:
+            self._connected_at = time.monotonic()
         if not link.limits.qos:
             self._report.note(
                 f"warning: {broker} takes only QoS 0, so events are lost if the connection breaks",
@@ -109,14 +132,72 @@ class MqttSink(RemoteSink):
             await self._outbox.progress.wait()
 
     async def write(self, events: Sequence[Event]) -> None:
-        unsent = self._outbox.unsent
+        await self._retry()
+        if len(self._backlog.partly_sent) >= _MOST_HELD:
+            raise Unwelcome(self._cause or "it refuses events")
+        waiting = await self._deliver(events, set(self._held), self._discovery)
+        for event in waiting:
+            self._held.setdefault(_lane(event), []).append(one := PartlySent(event))
+            self._backlog.keep_partly_sent(one, set(), set())
+
+    async def _retry(self) -> None:
+        """The first of each lane is tried alone, and the rest only if that one is taken."""
+        if not self._held or (began := time.monotonic()) < self._retry_at:
+            return
+        blocked: set[tuple[str, str]] = set()
+        for count in 1, None:
+            held = [one for lane in self._held.values() for one in lane[:count]]
+            waiting = set(map(id, await self._deliver([one.event for one in held], blocked)))
+            for one in held:
+                if id(one.event) not in waiting:
+                    self._held[_lane(one.event)].remove(one)
+                    self._backlog.forget_partly_sent(one)
+        self._held = {name: lane for name, lane in self._held.items() if lane}
+        self._retry_at = time.monotonic() + max(_RETRY_SECONDS, _REST * (time.monotonic() - began))
+        if not self._held:
+            self._report.note(f"{self._label} has taken the events that it refused")
+
+    async def _deliver(
+        self,
+        events: Sequence[Event],
+        blocked: set[tuple[str, str]],
+        discovery: Discovery | None = None,
+    ) -> list[Event]:
+        """Returns those that must wait, and adds their lanes to `blocked`."""
+        waiting: set[int] = set()
+        alerted: set[str] = set()  # keys, whose clear must not overtake an alert that is refused
         for event in events:
-            if self._discovery:
-                unsent.extend(self._discovery.before(event))
-            unsent.append(
-                Outgoing(event_topic(self._prefix, event.type, event.key), event.to_json())
-            )
+            if event.type in ("alert", "clear"):
+                if event.key in alerted:
+                    await self._flush(waiting, blocked)
+                    alerted.clear()
+                alerted.add(event.key)
+            if discovery:
+                self._outbox.unsent.extend(discovery.before(event))
+            if blocked and _lane(event) in blocked:
+                waiting.add(id(event))
+            else:
+                topic = event_topic(self._prefix, event.type, event.key)
+                self._outbox.unsent.append(Outgoing(topic, event.to_json(), event=event))
+        await self._flush(waiting, blocked)
+        if len(waiting) < len(events):
+            self._connected_at = time.monotonic()
+        return [event for event in events if id(event) in waiting] if waiting else []
+
+    async def _flush(self, waiting: set[int], blocked: set[tuple[str, str]]) -> None:
         await self._until(lambda: self._outbox.is_empty)
+        for event, cause, is_final in self._outbox.take_refusals():
+            if is_final:
+                self._set_aside([event], cause)
+                continue
+            self._cause = f"{cause}, for {event_topic(self._prefix, event.type, event.key):.200}"
+            if not (self._held or blocked):
+                self._retry_at = time.monotonic() + _RETRY_SECONDS
+                self._report.note(
+                    f"warning: {self._label} refuses events ({self._cause}): they wait"
+                )
+            waiting.add(id(event))
+            blocked.add(_lane(event))
 
     async def commit(self, final: bool) -> Any:
         return {"discovery": self._discovery.stored()} if self._discovery else {}
@@ -129,6 +210,7 @@ class MqttSink(RemoteSink):
         try:
             with suppress(TimeoutError, OutputError):
                 async with asyncio.timeout(_FAREWELL_SECONDS):
-                    await self._until(lambda: self._outbox.is_empty or not self._is_connected)
+                    await self._until(lambda: self._outbox.is_empty or not self._connection.is_up)
         finally:
+            self._outbox.close()
             await self._connection.close()

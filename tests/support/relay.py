@@ -9,7 +9,13 @@ from contextlib import contextmanager, suppress
 
 class Relay:
     """`connack` is added to the properties of an MQTT 5 CONNACK. With `tls`, the client's side is
-    encrypted, and what the broker sends within `gather` seconds goes in one record."""
+    encrypted, and what the broker sends within `gather` seconds goes in one record.
+
+    `puback` is given each PUBLISH's topic. It returns None to pass the packet on, or else the
+    reason with which to refuse it, or "ignore", or "hang up".
+    """
+
+    puback = None
 
     def __init__(self, broker, connack=b"", tls=None, gather=0):
         self._broker, self._connack, self._tls, self._gather = broker, connack, tls, gather
@@ -36,11 +42,30 @@ class Relay:
                     return
                 if ready is client:
                     self.heard += data
+                    if self.puback:
+                        data = self._censor(client, data)
                 elif self._connack and not greeted:
                     more, greeted = len(self._connack), True
                     head = [data[0], data[1] + more, data[2], data[3], data[4] + more]
                     data = bytes(head) + self._connack + data[5:]
                 (server if ready is client else client).sendall(data)
+
+    def _censor(self, client, data):
+        passed = b""
+        while data:
+            start, length = (2, data[1]) if data[1] < 128 else (3, data[1] - 128 + 128 * data[2])
+            while len(data) < start + length:
+                data += client.recv(1 << 16)
+            packet, data = data[: start + length], data[start + length :]
+            end = start + 2 + int.from_bytes(packet[start : start + 2])
+            answer = self.puback(packet[start + 2 : end].decode()) if packet[0] >> 4 == 3 else None
+            if answer is None:
+                passed += packet
+            elif answer == "hang up":
+                raise ConnectionResetError
+            elif answer != "ignore":
+                client.sendall(bytes([0x40, 3, *packet[end : end + 2], answer]))
+        return passed
 
     def disconnect(self, reason):
         """As a broker that gives its reason does."""

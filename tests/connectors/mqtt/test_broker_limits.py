@@ -28,8 +28,8 @@ def test_an_event_that_is_too_large_blocks_no_other(mosquitto, protocol):
     sink = f"{mosquitto.url}?protocol={protocol}"
     keys = ["a", "x" * 200, "b", "x" * 200, "c"]
     done = streamkf("run", "-", "--key", "id", "--to", sink, stdin=feed(*keys))
-    assert done.returncode == 0
-    assert "will not take" in done.stderr and "2 dropped" in done.stderr
+    assert done.returncode == 2
+    assert "will not take" in done.stderr and "2 events never reached" in done.stderr
     wait_until(lambda: watcher.on("streamkf/estimate/c/v"))
     assert [topic.split("/")[2] for topic in dict(watcher.messages)] == ["a", "b", "c"]
 
@@ -39,7 +39,8 @@ async def test_brief_connections_are_no_outage_at_the_end_of_a_run(mosquitto, mo
     monkeypatch.setattr("streamkf.connectors.mqtt.connection._BACK_OFF_SECONDS", (0.4, 0.4))
     watcher = mosquitto.start("max_packet_size 300").client("streamkf/estimate/#")
     readings = [sk.Reading(key, 1.0) for key in ("x" * 200, "y" * 200, "c")]
-    await sk.Pipeline(readings, sk.AutoFilter, [f"{mosquitto.url}?protocol=3.1.1"]).run()
+    with pytest.raises(sk.OutputError, match="2 events never reached"):
+        await sk.Pipeline(readings, sk.AutoFilter, [f"{mosquitto.url}?protocol=3.1.1"]).run()
     wait_until(lambda: watcher.on("streamkf/estimate/c"))
 
 
@@ -47,7 +48,7 @@ def test_every_event_up_to_the_largest_packet_is_sent(mosquitto):
     watcher = mosquitto.start("max_packet_size 300").client("streamkf/estimate/#")
     keys = ["x" * length for length in range(60, 110)]
     done = streamkf("run", "-", "--key", "id", "--to", mosquitto.url, stdin=feed(*keys))
-    dropped = int(re.search(r"(\d+) dropped", done.stderr)[1])
+    dropped = int(re.search(r"(\d+) events never reached", done.stderr)[1])
     wait_until(lambda: len(watcher.messages) == len(keys) - dropped)
     topic, payload = watcher.messages[-1]
     assert 1 + 2 + 2 + len(topic) + 2 + 1 + len(payload) in (299, 300)
