@@ -1,22 +1,28 @@
 """Home Assistant's MQTT discovery: each series as a sensor, and its alerts as a problem sensor.
 
 PREFIX/condition/KEY is retained, and says whether the series has an open alert, and is silent.
+PREFIX/total/KEY is retained too, and has the latest estimate of a counter that is no glitch.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import cycle
+from math import isfinite
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from streamkf.connectors.mqtt.outbox import Outgoing
 from streamkf.connectors.mqtt.topics import digest, event_topic
+from streamkf.connectors.mqtt.totals import Signal
 from streamkf.stream import AlertEvent, ClearEvent, EstimateEvent, Event, StaleEvent
 from streamkf.stream.alerts import Incident, incident_of
 from streamkf.stream.ledger import is_whole_source
 from streamkf.stream.overview import Facts, Overview
 
+_TOTAL = "total_increasing"
 # By unit, and whether it is a counter's. Home Assistant refuses a class that does not fit both.
 _DEVICE_CLASSES = {
     **dict.fromkeys([("°C", False), ("°F", False)], "temperature"),
@@ -33,6 +39,30 @@ class _Entity(msgspec.Struct, gc=False):
     facts: Facts
     last: EstimateEvent | None = None
     is_stale: bool = False
+    signals: list[Signal] = []
+
+    @property
+    def classes(self) -> list[str | None]:
+        """A unit such as °C is no total's, even while the readings only rise."""
+        is_gauge = (self.facts.unit, False) in _DEVICE_CLASSES
+        return ["measurement" if is_gauge else signal.state_class for signal in self.signals]
+
+    def update(self, event: EstimateEvent) -> None:
+        self.last, self.is_stale = event, False
+        readings, rates = _listed(event.observed), _listed(event.rate)
+        if len(self.signals) != (width := len(_listed(event.mean))):
+            self.signals = [Signal() for _ in range(width)]
+        if len(readings) == width:  # or the estimate is of a state, as a target's is
+            for signal, y, rate in zip(self.signals, readings, cycle(rates)):
+                if y is not None and isfinite(y):
+                    is_counter = self.facts.is_counter or (rate is not None and isfinite(rate))
+                    signal.update(y, event.time, is_counter)
+        else:
+            self.signals = [Signal("measurement") for _ in range(width)]
+
+
+def _listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
 
 
 class Discovery:
@@ -42,6 +72,10 @@ class Discovery:
         self._prefix, self._discovery_prefix, self._run = prefix, discovery_prefix, run
         self.birth_topic = f"{discovery_prefix}/status"
         self._entities = {one.key: one for one in msgspec.convert(stored, list[_Entity])}
+        for entity in self._entities.values():
+            if (last := entity.last) and not entity.signals:  # as release 0.2.0 announced it
+                state_class: Any = _TOTAL if entity.facts.is_counter else "measurement"
+                entity.signals = [Signal(state_class, y, last.time) for y in _listed(last.mean)]
         self._alerts: dict[str, dict[Incident, AlertEvent]] = {}
         for alert in run.open_alerts():
             self._alerts.setdefault(alert.key, {})[incident_of(alert)] = alert
@@ -56,6 +90,7 @@ class Discovery:
         for entity in self._entities.values():
             yield from self._configs(entity)
             yield self._condition(entity)
+            yield from self._totals(entity)
 
     def last_values(self) -> Iterator[Outgoing]:
         for key, entity in self._entities.items():
@@ -67,12 +102,14 @@ class Discovery:
         self._alerts.pop(key, None)
         self._checked.discard(key)
         entity = self._entities.pop(key, None)
-        messages = [*self._configs(entity), self._condition(entity)] if entity else []
+        messages = []
+        if entity:
+            messages = [*self._configs(entity), self._condition(entity), *self._totals(entity)]
         return [message._replace(payload=b"") for message in messages]
 
     def before(self, event: Event) -> Iterator[Outgoing]:
         """What is to be published ahead of an event."""
-        if isinstance(event, EstimateEvent):
+        if isinstance(event, EstimateEvent) and not event.late:
             yield from self._before_estimate(event)
         elif isinstance(event, AlertEvent | ClearEvent):
             yield from self._before_news(event)
@@ -86,16 +123,27 @@ class Discovery:
         key, rules = event.key, self._run.table and self._run.table.rules
         if rules is not self._rules:
             self._rules, self._checked = rules, set()
-        old = self._entities.get(key)
-        facts = old.facts if old else Facts()
-        if key not in self._checked or facts.is_counter != isinstance(event.rate, float):
+        entity = self._entities.get(key) or self._entities.setdefault(key, _Entity(key, Facts()))
+        announced, was_stale = (entity.facts, entity.classes), entity.is_stale
+        totals = [signal.total for signal in entity.signals]
+        if key not in self._checked or entity.facts.is_counter != isinstance(event.rate, float):
             self._checked.add(key)
-            facts = self._run.facts(key) or facts
-        entity = self._entities[key] = _Entity(key, facts, event)
-        if is_new := not (old and old.last and old.facts == facts):
+            entity.facts = self._run.facts(key) or entity.facts
+        entity.update(event)
+        is_new = announced != (entity.facts, entity.classes)
+        if is_new or totals != [signal.total for signal in entity.signals]:
+            yield from self._totals(entity)
+        if is_new:
             yield from self._configs(entity)
-        if is_new or (old and old.is_stale):
+        if is_new or was_stale:
             yield self._condition(entity)
+
+    def _totals(self, entity: _Entity) -> Iterator[Outgoing]:
+        if (last := entity.last) and _TOTAL in entity.classes:
+            totals = [signal.total for signal in entity.signals]
+            believed = replace(last, mean=totals if isinstance(last.mean, list) else totals[0])
+            topic = event_topic(self._prefix, "total", entity.key)
+            yield Outgoing(topic, believed.to_json(), retain=True)
 
     def _before_news(self, event: AlertEvent | ClearEvent) -> Iterator[Outgoing]:
         alerts = self._alerts.setdefault(event.key, {})
@@ -131,24 +179,26 @@ class Discovery:
         return Outgoing(topic, msgspec.json.encode(condition), retain=True)
 
     def _configs(self, entity: _Entity) -> Iterator[Outgoing]:
-        key, (unit, is_counter, *_), last = entity.key, entity.facts, entity.last
-        estimates, condition = (
-            event_topic(self._prefix, kind, key) for kind in ("estimate", "condition")
+        key, unit = entity.key, entity.facts.unit
+        estimates, totals, condition = (
+            event_topic(self._prefix, kind, key) for kind in ("estimate", "total", "condition")
         )
         running = {"topic": f"{self._prefix}/status"}
         speaking = {
             "topic": condition,
             "value_template": "{{ 'offline' if value_json.silent else 'online' }}",
         }
-        mean = last.mean if last else []
-        for part in [f"[{n}]" for n in range(len(mean))] if isinstance(mean, list) else [""]:
+        for n, state_class in enumerate(entity.classes):
+            part = f"[{n}]" if entity.last and isinstance(entity.last.mean, list) else ""
+            # Home Assistant passes over an empty value, and a late estimate is not the present's.
+            value = f"value_json.mean{part} if value_json.late is not defined else ''"
             sensor = {
                 "name": key + part,
-                "state_topic": estimates,
-                "value_template": "{{ value_json.mean" + part + " }}",
-                "state_class": "total_increasing" if is_counter else "measurement",
+                "state_topic": totals if state_class == _TOTAL else estimates,
+                "value_template": "{{ " + value + " }}",
+                "state_class": state_class,
                 "unit_of_measurement": unit,
-                "device_class": _DEVICE_CLASSES.get((unit or "", is_counter)),
+                "device_class": _DEVICE_CLASSES.get((unit or "", state_class == _TOTAL)),
                 "availability": [running, speaking],
                 "availability_mode": "all",
             }

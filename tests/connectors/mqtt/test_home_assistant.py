@@ -1,8 +1,12 @@
+import asyncio
 import json
 import time
+from itertools import pairwise
 
 import jinja2
+import pytest
 
+import streamkf as sk
 from support.command import wait_until
 from support.receivers import fetch
 
@@ -91,3 +95,86 @@ def test_a_silent_sensor_is_unavailable(service, mosquitto):
     home.shows("a", "unavailable"), home.shows("b", "unavailable")
     send(b"a=1 b=2")
     home.shows("b", "2.0")
+
+
+def replay(broker, readings, **options):
+    """The first sensor's classes, and the states that it had in each. An empty one is no state."""
+    client = broker.client("#")
+    asyncio.run(sk.Pipeline(readings, sinks=f"{broker.url}/out?discovery", **options).run())
+    wait_until(lambda: b"offline" in client.on("out/status"))
+    config, states, latest = {}, {}, {}
+    for topic, payload in client.messages:
+        latest[topic] = payload
+        if "/sensor/" in topic and topic == next(name for name in latest if "/sensor/" in name):
+            config = json.loads(payload)
+            topic, render = config["state_topic"], jinja2.Template(config["value_template"]).render
+            shown = states.setdefault(config.get("state_class"), [])
+        if topic == config.get("state_topic") and topic in latest:
+            shown += map(float, render(value_json=json.loads(latest[topic])).strip("None").split())
+    return states
+
+
+def booked(totals):
+    """By the rule of its statistics: a fall of over a tenth begins a new meter, at zero."""
+    return sum(now if now < 0.9 * last else now - last for last, now in pairwise(totals))
+
+
+def rising(start, count):
+    return [round(start + 0.1 * n, 1) for n in range(count)]
+
+
+@pytest.mark.parametrize(
+    ("middle", "resumed", "used"),
+    [
+        ([0], 5011.9, 1),
+        ([0] * 300, 5011.9, 1),
+        ([0, 5011.8] * 8, 5011.9, 1),
+        ([0, 2500], 5011.9, 1),
+        ([None, -9999], 5011.9, 1),
+        ([65535] * 5, 5011.9, 1),
+        ([6000], 5011.9, 1),
+        ([], 7011.9, 2001),
+        ([0] * 5, 0.1, 1),
+    ],
+    ids=["zero", "night", "flicker", "two", "missing", "code", "spike", "real leap", "new meter"],
+)
+@pytest.mark.parametrize("others", [[], [1.0]], ids=["alone", "in a vector"])
+def test_a_meter_books_what_was_used_and_no_glitch(broker, middle, resumed, used, others):
+    totals = [*rising(5008.8, 31), *middle, *rising(resumed, 10)]
+    readings = [
+        sk.Reading("m", [y, *others] if others else y, 60.0 * n) for n, y in enumerate(totals)
+    ]
+    states = replay(broker, readings)
+    assert "measurement" not in states
+    shown = states["total_increasing"]
+    assert booked(shown) == pytest.approx(5011.8 - shown[0] + used) and shown[0] < 5011.8
+    assert shown[-1] == totals[-1]
+
+
+def test_a_total_is_no_measurement_before_it_is_known_for_one(broker):
+    readings = [sk.Reading("m", y, 60.0 * n) for n, y in enumerate([5000, 0, *rising(5000, 9)])]
+    assert list(replay(broker, readings)) == [None]
+
+
+def test_a_meter_that_is_asleep_at_the_start_books_nothing_as_it_wakes(broker):
+    readings = [sk.Reading("m", y, 60.0 * n) for n, y in enumerate([0, 0, *rising(5000, 11)])]
+    states = replay(broker, readings, series=[sk.SeriesRule("m", kind="counter")])
+    assert booked(states["total_increasing"]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("unit", ["kWh", "W"])
+def test_a_backfill_is_not_shown_as_the_present(broker, unit):
+    def stretch(start, first):
+        return [sk.Reading("m", y, 60.0 * n) for n, y in enumerate(rising(start, 40), first)]
+
+    states = replay(
+        broker, stretch(500, 5000) + stretch(0, 0), series=[sk.SeriesRule("m", unit=unit)]
+    )
+    assert min(y for shown in states.values() for y in shown) > 499
+    assert ("total_increasing" in states) == (unit == "kWh")
+
+
+@pytest.mark.parametrize("cycle", [[20.0, 20.3, 20.1], [0.0, 1.0]], ids=["gauge", "switch"])
+def test_what_also_falls_becomes_a_measurement(broker, cycle):
+    readings = [sk.Reading("a", y, 60.0 * n) for n, y in enumerate(cycle * 12)]
+    assert list(replay(broker, readings)) == [None, "measurement"]
