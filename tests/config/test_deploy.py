@@ -2,12 +2,19 @@
 
 import asyncio
 import json
+import os
 import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
+import pytest
 import yaml
 
 import streamkf as sk
+from support.broker import free_port
 from support.checkout import ROOT
 from support.command import streamkf
 
@@ -61,6 +68,35 @@ def test_the_compose_files_parts_fit_each_other(monkeypatch, tmp_path):
     monkeypatch.setenv("ALERT_URL", "notify:json://127.0.0.1")
     (tmp_path / "site.toml").write_text(config.replace("/var/lib/streamkf/", ""))
     assert streamkf("check", tmp_path / "site.toml").returncode == 0
-    [command] = re.findall(r"^CMD (.*)", (DEPLOY / "Dockerfile").read_text(), re.M)
-    missing = streamkf(*json.loads(command)).stderr
-    assert "cannot read the config file /etc/streamkf/site.toml" in missing
+
+
+def commands_of_the_unit():
+    return re.findall(r"^ExecStart(?:Pre)?=-?(.*)", (DEPLOY / "streamkf.service").read_text(), re.M)
+
+
+def commands_of_the_image():
+    parts = re.findall(r"^(?:ENTRYPOINT|CMD) (.*)", (DEPLOY / "Dockerfile").read_text(), re.M)
+    return [shlex.join(word for part in parts for word in json.loads(part))]
+
+
+@pytest.mark.parametrize("commands", [commands_of_the_unit, commands_of_the_image])
+def test_a_relative_output_goes_to_the_only_writable_folder(commands, tmp_path):
+    (config := tmp_path / "etc").mkdir()
+    (data := tmp_path / "var").mkdir()
+    (config / "in.csv").write_text("time,v\n1,4.1\n2,4.2\n")
+    script = "\n".join(commands())
+    for old, new in {
+        "/etc/streamkf": config,
+        "/var/lib/streamkf": data,
+        "/opt/streamkf/bin/": "",
+        "0.0.0.0:": "",
+        "9464": free_port(),
+    }.items():
+        script = script.replace(old, str(new))
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for name in "history.db", "edited.db":
+        (config / "site.toml").unlink(missing_ok=True)  # as an editor replaces it
+        (config / "site.toml").write_text(f"source = [{{url = 'in.csv'}}]\nto = ['{name}']\n")
+        subprocess.run(["sh", "-c", script], env=os.environ | {"PATH": path}, check=True)
+        assert (data / name).is_file()
+    assert sorted(os.listdir(config)) == ["in.csv", "site.toml"]
