@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import secrets
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -24,7 +24,7 @@ from streamkf.stream.remote import RemoteSink, Unwelcome
 _FAREWELL_SECONDS = 1
 _BIRTH_SECONDS = 1  # Home Assistant subscribes to a sensor's topic only once it has its config
 _RETRY_SECONDS, _REST = 2.0, 10  # between tries of refused events: at least, and times the last
-_MOST_HELD = 10_000  # refused events, beyond which all the others wait too
+_MOST_HELD = 2_000  # refused events, beyond which all the others wait too
 
 
 def _lane(event: Event) -> tuple[str, str]:
@@ -47,9 +47,7 @@ class MqttSink(RemoteSink):
     async def open(self, source: Source, position: Any) -> None:
         options = self._address.options
         self._report, self._outbox = source.report, Outbox(source.report)
-        self._held: dict[tuple[str, str], list[PartlySent]] = {}
-        for one in self._backlog.partly_sent:
-            self._held.setdefault(_lane(one.event), []).append(one)
+        self._has_begun = False
         self._discovery: Discovery | None = None
         self._rebirth: asyncio.TimerHandle | None = None
         if options.discovery:
@@ -72,13 +70,18 @@ class MqttSink(RemoteSink):
         self._keeper.add_done_callback(lambda _: self._outbox.progress.set())
 
     @property
+    def _held(self) -> Collection[PartlySent]:
+        return self._backlog.partly_sent
+
+    @property
     def _is_connected(self) -> bool:
         return self._connection.is_up and not (self._outbox.trouble or self._held)
 
     async def _check(self) -> bool:
         await self._until(lambda: True)
-        if self._connection.is_up:
+        if self._has_begun and self._connection.is_up:
             await self._retry()
+        self._has_begun = True  # the first check holds up the run's start, so it must not wait
         return False
 
     async def _adopt(self, link: Link) -> None:
@@ -133,29 +136,29 @@ class MqttSink(RemoteSink):
 
     async def write(self, events: Sequence[Event]) -> None:
         await self._retry()
-        if len(self._backlog.partly_sent) >= _MOST_HELD:
+        if len(self._held) >= _MOST_HELD:
             raise Unwelcome(self._cause or "it refuses events")
-        waiting = await self._deliver(events, set(self._held), self._discovery)
-        for event in waiting:
-            self._held.setdefault(_lane(event), []).append(one := PartlySent(event))
-            self._backlog.keep_partly_sent(one, set(), set())
+        blocked = {_lane(one.event) for one in self._held}
+        for event in await self._deliver(events, blocked, self._discovery):
+            self._backlog.keep_partly_sent(PartlySent(event), set(), set())
 
     async def _retry(self) -> None:
         """The first of each lane is tried alone, and the rest only if that one is taken."""
         if not self._held or (began := time.monotonic()) < self._retry_at:
             return
+        firsts: dict[tuple[str, str], PartlySent] = {}
+        for one in self._held:
+            firsts.setdefault(_lane(one.event), one)
         blocked: set[tuple[str, str]] = set()
-        for count in 1, None:
-            held = [one for lane in self._held.values() for one in lane[:count]]
+        for chosen in firsts.values(), self._held:
+            held = list(chosen)
             waiting = set(map(id, await self._deliver([one.event for one in held], blocked)))
             for one in held:
                 if id(one.event) not in waiting:
-                    self._held[_lane(one.event)].remove(one)
                     self._backlog.forget_partly_sent(one)
-        self._held = {name: lane for name, lane in self._held.items() if lane}
         self._retry_at = time.monotonic() + max(_RETRY_SECONDS, _REST * (time.monotonic() - began))
         if not self._held:
-            self._report.note(f"{self._label} has taken the events that it refused")
+            self._report.note(f"{self._label} is up again")
 
     async def _deliver(
         self,

@@ -117,3 +117,14 @@ def test_a_broker_that_gives_no_reason(mosquitto, tmp_path, answer, refused, cau
         relay.puback = None
         run(relay.url, values=(), state=tmp_path / "state")
     wait_until(lambda: len(set(heard(watcher, "estimate", "alert", "clear"))) == 6)
+
+
+def test_held_events_and_a_mute_broker_do_not_keep_a_run_from_starting(mosquitto, tmp_path):
+    with relayed(mosquitto.start()) as relay:
+        for answer, values, count in (
+            (QUOTA_EXCEEDED, [1], "1 event"),
+            ("ignore", [1, 2], "2 events"),
+        ):
+            relay.puback = lambda topic, answer=answer: answer
+            with pytest.raises(sk.OutputError, match=f"{count} ha"):
+                run(relay.url, values, state=tmp_path / "state")
