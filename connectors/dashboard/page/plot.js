@@ -19,6 +19,8 @@ class Plot {
     this.chart.batch(() => {
       this.chart.setData(this.columns(), false);
       this.chart.setScale("x", { min: range[0], max: range[1] });
+      // To uPlot the value scale is always 0 to 1, so it must be told that the labels have changed.
+      this.chart.redraw(false, true);
     });
   }
 
