@@ -10,9 +10,10 @@ import msgspec
 from streamkf.stream.overview import Overview
 
 
-def answer_health(handler: BaseHTTPRequestHandler, overview: Overview) -> None:
+def answer_health(handler: BaseHTTPRequestHandler, overview: Overview, brief: bool = False) -> None:
+    """A `brief` answer names no source or sink."""
     health = overview.health()
-    body = msgspec.json.encode(health) + b"\n"
+    body = msgspec.json.encode({"healthy": health["healthy"]} if brief else health) + b"\n"
     handler.send_response(HTTPStatus.OK if health["healthy"] else HTTPStatus.SERVICE_UNAVAILABLE)
     handler.send_header("Content-Type", "application/json")
     handler.send_header("Content-Length", str(len(body)))

@@ -139,7 +139,7 @@ class MetricsSink(Sink):
         if self._report.latest_time is not None and any(e.type == "estimate" for e in events):
             self._collector.lag = now - self._report.latest_time
         for event in events if self._options.series else ():
-            if isinstance(event, EstimateEvent):
+            if isinstance(event, EstimateEvent) and not event.late:
                 self._collector.levels[event.key] = event.mean
 
     def _forget(self, key: str) -> None:

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from itertools import count
 from operator import attrgetter
 
+from msgspec.structs import replace
+
 from streamkf.connectors.dashboard.rows import FEWEST_ROWS, INDEX, SCALAR, Rows, layout_of
 from streamkf.connectors.dashboard.story import Account, Mark, Story
 from streamkf.connectors.dashboard.thinning import thinned
@@ -72,6 +74,9 @@ class Board:
                 rows.count += 1
             else:
                 self._append(story, event)
+            if event.late and story.last.index >= 0:  # it says nothing of the present
+                story.last = replace(story.last, index=event.index)
+                continue
             story.last, story.heard, self.heard = event, now, story
             if story.account.status:
                 story.account.status = ""

@@ -74,7 +74,7 @@ class Desk:
         return None
 
     def accept(self, key: str) -> None:
-        """As `streamkf state accept`. The run passes its clears on to the sinks."""
+        """As `streamkf state accept`. With a state file, it is saved there when this returns."""
         table, state = self._overview.table, self._overview.state
         assert table
 
@@ -88,8 +88,12 @@ class Desk:
             table.ledger.close(key, events)
             self._board.add(events)
 
-        if not self._in_turn(accept):
-            if state:
-                carry_out(Edit("accept", [key]), state)
+        if state:
+            if not carry_out(Edit("accept", [key]), state):
+                raise Busy("the run is held up, and will accept it once it goes on")
+            is_shown = not self.has_ended
+        else:
+            is_shown = self._in_turn(accept)
+        if not is_shown:
             self._in_turn(show_accepted)
         self._overview.report.note(f"accepted as normal, on the page: {key}")

@@ -47,9 +47,18 @@ class Guard:
             and (is_link or not is_foreign)
         )
 
+    def _is_local(self, headers: Mapping[str, str], client: str) -> bool:
+        """A proxy on this machine speaks for other hosts, and a forwarded port may do so unseen."""
+        hosts = self._host, client.removeprefix("::ffff:"), _host(headers)
+        return all(map(is_loopback, hosts)) and not any(name in headers for name in _OF_A_PROXY)
+
+    def lacks_token(
+        self, headers: Mapping[str, str], query: Mapping[str, str], client: str
+    ) -> bool:
+        if not self.token or self._is_local(headers, client):
+            return False
+        return not has_token(self.token, headers, query)
+
     def may_change(self, headers: Mapping[str, str], client: str) -> bool:
-        """A proxy on this machine speaks for other hosts."""
-        is_near = is_loopback(client.removeprefix("::ffff:")) and is_loopback(_host(headers))
-        if is_near and not any(name in headers for name in _OF_A_PROXY):
-            return True
-        return bool(self.token and has_token(self.token, headers, {}))
+        is_local = self._is_local(headers, client)
+        return is_local or bool(self.token and has_token(self.token, headers, {}))

@@ -119,6 +119,9 @@ class _Handler(BaseHTTPRequestHandler):
         if not self.server.guard.may_read(self._headers, is_page=path == "/"):
             self._refuse(HTTPStatus.FORBIDDEN, "foreign Host or Origin")
             return
+        if self.server.guard.lacks_token(self._headers, query, self.client_address[0]):
+            self._ask_for_token(path)
+            return
         try:
             if self.command == "POST":
                 self._change(path)
@@ -128,6 +131,16 @@ class _Handler(BaseHTTPRequestHandler):
             self._refuse(HTTPStatus.BAD_REQUEST, str(error))
         except (Busy, StreamError) as error:
             self._refuse(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
+
+    def _ask_for_token(self, path: str) -> None:
+        """The page itself holds no data, and is what asks a person."""
+        status, challenge = HTTPStatus.UNAUTHORIZED, {"WWW-Authenticate": "Bearer"}
+        if path == "/health":
+            answer_health(self, Overview.of(self.server.source), brief=True)
+        elif path == "/":
+            self._send("text/html; charset=utf-8", self.server.page, status, challenge)
+        else:
+            self._send("text/plain", b"the token is missing or wrong\n", status, challenge)
 
     def _read(self, path: str, query: dict[str, str]) -> None:
         server, began = self.server, time.thread_time()
@@ -150,7 +163,6 @@ class _Handler(BaseHTTPRequestHandler):
             answer["run"] = answers.standing.of_run() | {
                 "id": server.run,
                 "may_change": self._may_change(),
-                "has_token": bool(server.guard.token),
                 "cost": time.thread_time() - began,  # by which the page paces itself
             }
             self._send("application/json", msgspec.json.encode(answer))
@@ -194,8 +206,14 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
 
-    def _send(self, kind: str, body: bytes, status: HTTPStatus = HTTPStatus.OK) -> None:
-        self._begin(kind, status, **{"Content-Length": str(len(body))})
+    def _send(
+        self,
+        kind: str,
+        body: bytes,
+        status: HTTPStatus = HTTPStatus.OK,
+        headers: Mapping[str, str] = {},
+    ) -> None:
+        self._begin(kind, status, **{"Content-Length": str(len(body))}, **headers)
         self.wfile.write(body)
 
     def _refuse(self, status: HTTPStatus, cause: str) -> None:

@@ -19,7 +19,7 @@ from streamkf.connectors.dashboard.guard import Guard
 from streamkf.connectors.dashboard.server import Server
 from streamkf.connectors.dashboard.story import Account, Story
 from streamkf.connectors.formats.units import is_unit
-from streamkf.connectors.urls import listening_address, parse_query
+from streamkf.connectors.urls import is_loopback, listening_address, parse_query
 from streamkf.stream import Event, OutputError, Sink, Source
 from streamkf.stream.memory import parse_size
 from streamkf.stream.overview import Overview
@@ -50,6 +50,11 @@ class DashboardSink(Sink):
         token = options.token or os.environ.get(_TOKEN_VARIABLE)
         if token and not (token.isascii() and token.isprintable() and token == token.strip()):
             raise OutputError("the dashboard's token must be ASCII, with no space at either end")
+        if not (token or is_loopback(host := self._address[0])):
+            raise OutputError(
+                f"other hosts can reach {host}, so the dashboard needs a token: give "
+                f"--dashboard-token SECRET, or set {_TOKEN_VARIABLE}"
+            )
         try:
             self._budget = parse_size(options.history)
         except ValueError as error:

@@ -24,7 +24,9 @@ def has_token(token: str, headers: Mapping[str, str], query: Mapping[str, str]) 
     if scheme.lower() == "basic":
         with suppress(ValueError):
             given = base64.b64decode(given).decode().partition(":")[2]
-    offered = (text.encode(errors="replace") for text in (given.strip(), query.get("token", "")))
+    in_query = query.get("token", "")
+    texts = given.strip(), in_query, in_query.replace(" ", "+")  # a query's + is read as a space
+    offered = (text.encode(errors="replace") for text in texts)
     return any(hmac.compare_digest(one, token.encode()) for one in offered)
 
 

@@ -13,6 +13,7 @@ import pytest
 from support.command import started
 
 START = 1_772_409_600  # 2026-03-02 00:00 UTC
+ELSEWHERE = "127.1:0"  # a name that the run does not know for loopback, although it is
 
 
 @contextmanager

@@ -5,7 +5,9 @@ const address = {
   onChange() {},
 
   read() {
-    this.now = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+    // A token is pasted as it is, so its + is no space.
+    const hash = location.hash.slice(1).replace(/(^|&)token=[^&]*/, (part) => part.replaceAll("+", "%2B"));
+    this.now = Object.fromEntries(new URLSearchParams(hash));
   },
 
   query: (parts) => new URLSearchParams(Object.entries(parts).filter(([, value]) => value !== undefined && value !== null)),

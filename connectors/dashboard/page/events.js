@@ -69,6 +69,6 @@ async function accept({ key, name }, button) {
     tell(`${name} is accepted as normal.`);
   } catch (error) {
     button.disabled = false;
-    tell(`Not accepted: ${error.status ? error.message : "the run does not answer"}`);
+    tell(`Not confirmed: ${error.status ? error.message : "the run does not answer"}`);
   }
 }

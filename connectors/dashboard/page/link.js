@@ -1,6 +1,6 @@
 // Asks the server, and says truly how the run stands. Nothing is held open, so nothing runs out.
 
-const PATIENCE_MS = 4000, LONGEST_MS = 20000;
+const PATIENCE_MS = 4000, LONGEST_MS = 30000;
 const REST = 30; // times what an answer cost the run, before the same is asked again
 
 const link = {
@@ -8,11 +8,23 @@ const link = {
   token: remembered("sessionStorage", "token"),
   onRun() {},
 
-  async fetch(path, options = {}) {
+  async request(path, options = {}) {
     const headers = { ...options.headers, ...(this.token ? { Authorization: `Bearer ${this.token}` } : {}) };
-    const response = await fetch(`page/${path}`, { ...options, headers, signal: AbortSignal.timeout(LONGEST_MS) });
+    const response = await fetch(`page/${path}`, { signal: AbortSignal.timeout(LONGEST_MS), ...options, headers });
     if (!response.ok) throw Object.assign(new Error(await response.text()), { status: response.status });
-    return response.json();
+    return response;
+  },
+
+  async fetch(path, options) {
+    return (await this.request(path, options)).json();
+  },
+
+  // A link cannot send a header, and a token in its address would stay in the list of downloads.
+  async download(href) {
+    const response = await this.request(href.replace("page/", ""), { signal: undefined });
+    const [, name] = response.headers.get("Content-Disposition").split('"'), file = URL.createObjectURL(await response.blob());
+    Object.assign(element("a"), { href: file, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(file), 60000);
   },
 
   unlock(token) {
@@ -20,19 +32,20 @@ const link = {
   },
 
   hear(run) {
-    [this.run, this.isCutOff, this.heardAt] = [run, false, Date.now()];
+    [this.run, this.isCutOff, this.isLocked, this.heardAt] = [run, false, false, Date.now()];
     this.onRun();
     this.show();
   },
 
-  cutOff() {
-    this.isCutOff = true;
+  cutOff(isLocked = false) {
+    [this.isCutOff, this.isLocked] = [true, isLocked];
     this.show();
   },
 
   show() {
-    const { run, isCutOff } = this, status = isCutOff ? "disconnected" : run?.status ?? "connecting";
+    const { run, isCutOff, isLocked } = this, status = isLocked ? "locked" : isCutOff ? "disconnected" : run?.status ?? "connecting";
     showBadge(byId("link"), status);
+    byId("login").hidden = !isLocked;
     document.body.classList.toggle("is-cut-off", Boolean(isCutOff));
     const alerts = run?.open_alerts ? `(${run.open_alerts}) ` : "";
     document.title = `${alerts}${["disconnected", "source down"].includes(status) ? `${status} · ` : ""}streamkf`;
@@ -86,7 +99,7 @@ class Watch {
       answer = await link.fetch(`${this.path}?${address.query(question)}`);
     } catch (error) {
       if (error.status === 400) tell(error.message);
-      else if (this.isVital) link.cutOff();
+      else if (this.isVital) link.cutOff(error.status === 401);
     }
     clearTimeout(alarm);
     this.isWaiting = false;

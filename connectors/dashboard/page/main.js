@@ -48,14 +48,20 @@ byId("zone").onchange = ({ target }) => {
   zone = remembered("localStorage", "zone", target.value);
   redraw();
 };
-byId("unlock").onclick = async () => {
-  if (!link.run.has_token) return tell("From another host the page only shows. To accept alerts here, give the run a --dashboard-token.");
-  const token = prompt("The page's token");
-  if (!token) return;
-  link.unlock(token);
-  link.hear((await link.fetch("overview").catch(() => link)).run);
-  if (!link.run.may_change) tell("That is not the page's token.");
+byId("unlock").onclick = () => tell("From another host the page only shows. To accept alerts here, give the run a --dashboard-token.");
+byId("login").onsubmit = async (event) => {
+  event.preventDefault();
+  link.unlock(byId("token").value);
+  byId("token").value = "";
+  await link.fetch("overview").then(redraw, ({ status }) => status === 401 && tell("That is not the page's token."));
 };
+for (const anchor of document.querySelectorAll("a[download]")) {
+  anchor.onclick = (event) => {
+    if (!link.token) return;
+    event.preventDefault();
+    link.download(anchor.getAttribute("href")).catch(() => tell("The download failed."));
+  };
+}
 matchMedia("(prefers-color-scheme: dark)").onchange = redraw;
 document.addEventListener("visibilitychange", () => document.hidden || redraw());
 history.scrollRestoration = "manual";

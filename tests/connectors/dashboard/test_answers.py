@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import re
+import signal
 import socket
 from datetime import datetime
+from types import SimpleNamespace
 from urllib.request import urlopen
 
 import numpy as np
@@ -13,8 +15,9 @@ import pytest
 
 import streamkf as sk
 from streamkf.connectors.dashboard.guard import Guard
+from support.broker import free_port
 from support.command import parse, refusal, streamkf, wait_until
-from support.page import START, accept, ask, plant, request, served, ships, table
+from support.page import ELSEWHERE, START, accept, ask, plant, request, served, ships, table
 
 
 @pytest.fixture(scope="module")
@@ -199,6 +202,30 @@ def test_accepting_reaches_the_filter_and_the_sinks(tmp_path, with_state):
         assert not [event for event in run.rest() if event["type"] in ("alert", "clear")]
 
 
+def test_an_acceptance_that_was_confirmed_outlasts_a_kill(service):
+    page, values = SimpleNamespace(port=free_port()), spiked(60)
+    service.configure(top=f"dashboard = {page.port}\ncheckpoint_seconds = 1000").start()
+    service.post("a", v=values[:1010])
+    wait_until(lambda: ask(page, "overview")["open"])
+    assert accept(page, "a/v") == 200
+    service.stop(signal.SIGKILL)
+    service.start().post("a", v=values[1010:])
+    service.events("estimate", 1060)
+    assert len(service.events("alert")) == len(service.events("clear")) == 1
+    assert not ask(page, "overview")["open"] and not service.health()["open_alerts"]
+
+
+def test_a_late_reading_is_not_shown_as_the_present_value(service):
+    page = SimpleNamespace(port=free_port())
+    service.configure(top=f"dashboard = {page.port}\nseries_metrics = true").start()
+    service.post("a", v=[4, 4, 4])
+    service.clock -= 150
+    service.post("a", v=[70])
+    wait_until(lambda: ask(page, "series", key="a/v").get("kept") == 4)
+    assert ask(page, "series", key="a/v")["row"]["value"] == "4"
+    assert service.metrics()['streamkf_level{key="a/v"}'] == 4
+
+
 def test_accepting_after_the_end_reaches_the_state_file(tmp_path):
     (feed := tmp_path / "a.csv").write_text(table({"v": spiked(10)}))
     flags = feed, "--state", tmp_path / "state"
@@ -228,7 +255,8 @@ def test_other_sites_and_hosts_change_nothing(tmp_path):
             assert accept(run, "v", **foreign) == 403
         assert accept(run, "v", Content_Type="text/plain") == 415
         afar = {"X_Forwarded_For": "192.0.2.7"}
-        assert accept(run, "v", **afar) == accept(run, "v", Authorization="Bearer x", **afar) == 403
+        assert accept(run, "v", **afar) == accept(run, "v", Authorization="Bearer x", **afar) == 401
+        assert request(run, "/page/overview", **afar)[0] == 401
         assert ask(run, "overview")["open"]
         assert accept(run, "v", Authorization="Bearer s3&cret", **afar) == 200
         assert "cret" not in "".join(run.notes) + request(run, "/health")[1]
@@ -240,6 +268,27 @@ def test_another_host_needs_a_token():
     assert guard.may_read(headers, False) and not guard.may_change(headers, "192.0.2.7")
     assert not guard.may_change({"Host": "localhost:8765"}, "192.0.2.7")
     assert Guard("0.0.0.0", "x").may_change(headers | {"Authorization": "Bearer x"}, "192.0.2.7")
+
+
+def test_off_loopback_nothing_is_read_without_the_token(tmp_path):
+    (feed := tmp_path / "a.csv").write_text(table({"boiler": spiked(10)}))
+    assert "--dashboard-token" in refusal("run", feed, "--dashboard", "0.0.0.0:0")
+    with served(feed, "--dashboard-token", "a+b/c=", port=ELSEWHERE, ended=True) as run:
+        questions = "overview", "series", "learned", "targets", "download"
+        for path in "/", "/events", *(f"/page/{question}" for question in questions):
+            for offered in {}, {"Authorization": "Bearer a b/c="}:
+                status, text = request(run, f"{path}?key=boiler", **offered)
+                assert status == 401 and "boiler" not in text
+        assert request(run, "/health")[1] in ('{"healthy":true}\n', '{"healthy":false}\n')
+        assert "a.csv" in request(run, "/health", Authorization="Bearer a+b/c=")[1]
+        for token in "a+b/c=", "a%2Bb%2Fc%3D":
+            assert "boiler" in request(run, f"/page/overview?token={token}")[1]
+
+
+def test_a_proxy_before_a_page_without_a_token_may_only_read(building):
+    afar = {"X_Forwarded_For": "192.0.2.7"}
+    assert request(building, "/page/overview", **afar)[0] == 200
+    assert accept(building, "boiler/flow", **afar) == 403
 
 
 def test_bad_settings():

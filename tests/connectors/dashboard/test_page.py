@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 from support.broker import free_port
 from support.command import wait_until
-from support.page import START, ask, chromium, plant, served, ships, table
+from support.page import ELSEWHERE, START, ask, chromium, plant, served, ships, table
 
 DESK, PHONE, SIDEWAYS = (1280, 800), (390, 750), (750, 340)
 PAINTED = """([selector, name]) => {
@@ -136,6 +136,99 @@ def test_zoom_pan_readout_and_the_address(visit, building):
     assert axis(page, 0)[0] == "09:00\n2026-03-02"
 
 
+# What the chart's canvas was last given: the labels left of the plot, and the readings' line.
+SPY = """() => {
+  const pen = CanvasRenderingContext2D.prototype, { clearRect, fillText, stroke } = pen;
+  const { lineTo } = Path2D.prototype;
+  Path2D.prototype.lineTo = function (x, y) {
+    (this.corners ??= []).push([x, y]);
+    lineTo.call(this, x, y);
+  };
+  pen.clearRect = function (...box) {
+    window.drawn = { labels: [], line: [] };
+    clearRect.apply(this, box);
+  };
+  pen.fillText = function (text, x, y) {
+    if (this.textAlign === "right") drawn.labels.push([text, y]);
+    fillText.call(this, text, x, y);
+  };
+  pen.stroke = function (...path) {
+    const isReadings = this.strokeStyle.endsWith(" 0.5)");
+    if (isReadings && path[0]?.corners) drawn.line = path[0].corners;
+    stroke.apply(this, path);
+  };
+}"""
+DRAWN = """async () => {
+  const { watch, answer, plot } = seriesView, fixed = seriesView.fixedRange();
+  if (!answer || watch.isWaiting || watch.isDue) return null;
+  if (fixed && answer.range.join() !== fixed.join()) return null;
+  await new Promise(requestAnimationFrame);
+  const { left, width } = plot.chart.bbox;
+  return { ...drawn, range: plot.range, left, width };
+}"""
+
+
+def test_the_value_axis_is_true_after_every_kind_of_move(visit, tmp_path):
+    def check():
+        """Each corner of the line, read off the labels, is a reading from about that time."""
+        drawn = until(page, DRAWN)
+        numbers = [float(text.replace(",", "")) for text, _ in drawn["labels"]]
+        heights = [y for _, y in drawn["labels"]]
+        slope, offset = np.polyfit(heights, numbers, 1)
+        assert len(numbers) > 2
+        assert np.abs(slope * np.array(heights) + offset - numbers).max() < 1.5 * abs(slope)
+        (start, end), (x, y) = drawn["range"], np.transpose(drawn["line"])
+        share = (x - drawn["left"]) / drawn["width"]
+        inside = (share > 0.01) & (share < 0.99)
+        moments, read = (start + share * (end - start))[inside], (slope * y + offset)[inside]
+        pixels = 2 * (end - start) / drawn["width"]
+        low, high = (np.interp(moments + side * pixels, times, values) for side in (-1, 1))
+        assert inside.sum() > 5
+        assert (low - 2 * abs(slope) <= read).all() and (read <= high + 2 * abs(slope)).all()
+        seen.append((*numbers, start, end))
+
+    def drag(start, end, key=None):
+        page.mouse.move(start, 400)
+        key and page.keyboard.down(key)
+        page.mouse.down()
+        page.mouse.move(end, 400, steps=3)
+        page.mouse.up()
+        key and page.keyboard.up(key)
+
+    def pinch():
+        screen = page.context.new_cdp_session(page)
+        for kind, gap in ("touchStart", 40), ("touchMove", 60), ("touchMove", 90), ("touchEnd", 0):
+            points = [{"x": 500 + side * gap, "y": 400} for side in (-1, 1) if gap]
+            screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    times, values = START + 600 * np.arange(2000), (np.arange(2000) ** 2 / 100).round(2)
+    (tmp_path / "a.csv").write_text(table({"v": values.tolist()}, 600))
+    with served(tmp_path / "a.csv", "--model", "adaptive", ended=True) as run:
+        page, seen = visit(run.url, (1281, 800)), []
+        page.evaluate(SPY)
+        page.evaluate("location.hash = 'series=v'")
+        check()
+        chart, button = page.locator("#chart"), lambda name: page.get_by_role("button", name=name)
+        for move in (
+            lambda: drag(200, 500, "Shift"),
+            lambda: drag(600, 300),
+            lambda: page.mouse.wheel(0, -300),
+            lambda: page.mouse.wheel(300, 0),
+            pinch,
+            *(lambda key=key: chart.press(key) for key in ("Shift+ArrowLeft", "+", "-", "0")),
+            *(button(name).click for name in ("Zoom in", "Earlier", "Zoom out", "Later", "1 d")),
+            page.go_back,
+        ):
+            move()
+            until(page, "(old) => seriesView.plot.range.join() !== old.join()", seen[-1][-2:])
+            address(page)
+            check()
+        page.set_viewport_size({"width": 700, "height": 500})
+        until(page, "seriesView.plot.chart.width <= 700")
+        check()
+    assert len({labels[:-2] for labels in seen}) > 10
+
+
 def test_touch_reads_and_pinches(visit, building):
     page = visit(f"{building.url}#series=tank/level", PHONE)
     axis(page, 0)
@@ -252,13 +345,23 @@ def test_a_thinned_history_says_so(visit, tmp_path):
 
 
 def test_from_another_host_a_token_unlocks(visit, tmp_path):
-    (tmp_path / "a.csv").write_text(table({"v": [1, 2, 99, 99, 99]}))
-    with served(tmp_path / "a.csv", "--above", 50, "--dashboard-token", "abc", ended=True) as run:
-        page = visit(run.url, extra_http_headers={"X-Forwarded-For": "192.0.2.7"})
-        expect(page.locator("#open a")).to_have_count(1)
-        assert page.locator("#open button").count() == 0
-        page.on("dialog", lambda dialog: dialog.accept("abc"))
-        page.get_by_role("button", name="Read-only").click()
+    (feed := tmp_path / "a.csv").write_text(table({"v": [1, 2, 99, 99, 99]}))
+    token = "+a+b/c="
+    with served(feed, "--above", 50, "--dashboard-token", token, port=ELSEWHERE, ended=True) as run:
+        page = visit(f"{run.url}#token={token}&series=v")
+        expect(page.locator("#caption")).to_contain_text("5 readings here")
+        assert address(page) == {"series": "v"}
+        with page.expect_download() as download:
+            page.locator("#download").click()
+        assert download.value.suggested_filename == "v.csv"
+        assert download.value.path().read_text().count("\nestimate,") == 5
+
+        page = visit(run.url, PHONE)
+        expect(page.locator("#link")).to_have_text("locked")
+        for typed in "wrong", token:
+            page.get_by_label("This page needs its token").fill(typed)
+            page.keyboard.press("Enter")
+            expect(page.locator("#notice")).to_have_text("That is not the page's token.")
         page.get_by_role("button", name="Accept as normal").click()
         expect(page.locator("#alert-count")).to_be_hidden()
 
