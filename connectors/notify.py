@@ -45,6 +45,10 @@ def _words(event: AlertEvent | ClearEvent) -> tuple[str, str, str]:
     return f"{key}: cleared", f"the {event.kind} alert is over, {lasted}", "success"
 
 
+class _MailRefused(Unwelcome):
+    """It is tried more and more seldom, or the account would be locked."""
+
+
 def _failure(line: str, error: BaseException | None) -> OutputError | None:
     """What a warning of Apprise's says, logged while it handled `error`. Both may quote the URL."""
     if statuses := _STATUS.findall(line):
@@ -57,14 +61,10 @@ def _failure(line: str, error: BaseException | None) -> OutputError | None:
         # Some servers just hang up on a wrong password.
         at_login = any(frame.name == "login" for frame in extract_tb(error.__traceback__))
         if at_login and not 400 <= code < 500:
-            return _LoginRefused(f"the mail server refuses the user or password{answer}")
+            return _MailRefused(f"the mail server refuses the user or password{answer}")
         kind = Unwelcome if code >= 500 or isinstance(error, SMTPNotSupportedError) else Unreachable
         return kind(f"the mail server will not go on{answer}")
     return Unreachable(_NO_ANSWER) if isinstance(error, OSError) else None
-
-
-class _LoginRefused(Unwelcome):
-    pass
 
 
 class _Message:
@@ -93,7 +93,7 @@ class _Message:
             self.mark_delivered(self._recipient)
             self._lacks_copy = True
         elif entry.message.startswith("Sending email to "):
-            kind, self._lacks_copy = Rejected if self._lacks_copy else Unwelcome, False
+            kind, self._lacks_copy = Rejected if self._lacks_copy else _MailRefused, False
             self.failures.append(kind("the mail server refuses an address, or the message"))
             self.attempt.blames_recipient = True
         elif failure := _failure(entry.message, sys.exception()):
@@ -125,7 +125,7 @@ class NotifySink(GroupSink):
         service.is_delivered = lambda key, per_message=False: _message.get().is_delivered(key)
         service.mark_delivered = lambda key, per_message=False: _message.get().mark_delivered(key)
         service.retry, service.optional = 0, False  # the retries are ours
-        self._apprise, self._login_wait = apprise.Apprise(service), 0.0
+        self._apprise, self._mail_wait = apprise.Apprise(service), 0.0
         self._pings = service.service_name in _PINGS_IN_TEXT
 
     async def open(self, source: Source, position: Any) -> None:
@@ -134,8 +134,10 @@ class NotifySink(GroupSink):
     async def _send(self, event: Event, skipped: Set[str]) -> Attempt:
         assert isinstance(event, AlertEvent | ClearEvent)
         attempt = await in_background(lambda: self._notify(_Message(skipped), *_words(event)))
-        if isinstance(attempt.error, _LoginRefused):  # quick tries would get the account locked
-            self._login_wait = attempt.error.wait = min(2 * self._login_wait + 1, 300)
+        if isinstance(attempt.error, _MailRefused):
+            self._mail_wait = attempt.error.wait = min(2 * self._mail_wait + 1, 300)
+        elif not (attempt.error or attempt.missed):
+            self._mail_wait = 0.0
         return attempt
 
     def _notify(self, message: _Message, title: str, body: str, kind: str) -> Attempt:

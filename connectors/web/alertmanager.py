@@ -30,15 +30,19 @@ def _moment(seconds: float) -> str:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
 
 
+def _labels(event: AlertEvent | ClearEvent) -> dict[str, str]:
+    labels = {"alertname": "streamkf", "key": event.key, "kind": event.kind}
+    labels |= {"severity": event.severity or "warning", "fields": ",".join(event.fields or ())}
+    return {name: text for name, text in labels.items() if text}
+
+
 def _posted(event: AlertEvent | ClearEvent, now: float) -> dict[str, Any]:
     """By Alertmanager's clock. It ignores an end that is in its future, or before the start."""
     end, start = now - _SLACK_SECONDS, now - 2 * _SLACK_SECONDS
-    labels = {"alertname": "streamkf", "key": event.key, "kind": event.kind}
-    labels |= {"severity": event.severity or "warning", "fields": ",".join(event.fields or ())}
     firing = isinstance(event, AlertEvent)
     onset = event.time if isinstance(event, AlertEvent) else event.since
     return {
-        "labels": {name: text for name, text in labels.items() if text},
+        "labels": _labels(event),
         "annotations": {"summary": f"{event.key}: {getattr(event, 'message', 'cleared')}"},
         "startsAt": _moment(onset if onset and EARLIEST_DATE <= onset < start else start),
         "endsAt": _moment(now + _LIFE_SECONDS if firing else end),
@@ -79,6 +83,9 @@ class AlertmanagerSink(PostingSink):
         now, latest = await self._now(), {}
         for event in events:
             if isinstance(event, AlertEvent | ClearEvent):
+                # To Alertmanager they are one alert, which the clear of another must not resolve.
+                still_open = self._overview.open_alerts(event.key)
+                event = next((one for one in still_open if _labels(one) == _labels(event)), event)
                 alert = _posted(event, now)
                 labels = msgspec.json.encode(alert["labels"])
                 if isinstance(event, AlertEvent):

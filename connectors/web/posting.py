@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import ssl
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -14,7 +13,7 @@ from importlib.metadata import version
 from typing import Any, NamedTuple, cast
 from urllib.parse import unquote, urlsplit
 
-from streamkf.connectors.urls import cause_of, is_loopback
+from streamkf.connectors.urls import cause_of, certificate_advice, client_tls, is_loopback
 from streamkf.stream import OutputError, Source
 from streamkf.stream.errors import import_extra
 from streamkf.stream.remote import ANSWER_SECONDS, Rejected, RemoteSink, Unreachable, Unwelcome
@@ -86,13 +85,13 @@ class PostingSink(RemoteSink):
 
     def __init__(self, target: Target, headers: Mapping[str, str], cafile: str | None) -> None:
         self._aiohttp = import_extra("aiohttp", "http")
-        self._target = target
+        self._target, self._cafile = target, cafile
         self._headers = {**target.headers, **headers}
         tokens = (text.partition(" ")[2] for text in self._headers.values())
         self._secrets = [token for token in tokens if len(token) > 4]  # which an answer may quote
         self._answer_seconds = ANSWER_SECONDS
         try:
-            self._tls = ssl.create_default_context(cafile=cafile) if cafile else True
+            self._tls = client_tls(cafile) if cafile or target.origin.startswith("https") else True
         except OSError as error:
             raise OutputError(f"cannot load the certificate {cafile}: {error.strerror}") from None
 
@@ -121,7 +120,8 @@ class PostingSink(RemoteSink):
                 with suppress(aiohttp.ClientError, OSError):  # the status is the answer
                     detail = await answer.content.read(_SHOWN)
         except aiohttp.ClientConnectorCertificateError as error:
-            raise Unwelcome(f"{error.certificate_error.verify_message}: see cafile") from None
+            cause = error.certificate_error.verify_message
+            raise Unwelcome(f"{cause}: {certificate_advice(cause, self._cafile)}") from None
         except aiohttp.ClientHttpProxyError as error:
             failure = Unreachable if error.status >= 500 else Unwelcome
             raise failure(f"its proxy answers {failure_for(error.status)}") from None

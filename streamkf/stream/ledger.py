@@ -53,8 +53,8 @@ class Ledger:
         series = self._open.values() if key is None else [self._open.get(key, {})]
         return [entry for entries in series for entry in entries.values()]
 
-    def open_alerts(self) -> list[AlertEvent]:
-        return [entry.shown for entry in self.entries() if entry.told]
+    def open_alerts(self, key: str | None = None) -> list[AlertEvent]:
+        return [entry.shown for entry in self.entries(key) if entry.told]
 
     def restore(self, entries: Iterable[Entry]) -> None:
         for entry in entries:

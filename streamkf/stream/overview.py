@@ -83,8 +83,8 @@ class Overview:
             "open_alerts": self.report.open_alerts,
         }
 
-    def open_alerts(self) -> list[AlertEvent]:
-        return self.table.ledger.open_alerts() if self.table else []
+    def open_alerts(self, key: str | None = None) -> list[AlertEvent]:
+        return self.table.ledger.open_alerts(key) if self.table else []
 
     def facts(self, key: str) -> Facts | None:
         """Of a series that is in memory."""

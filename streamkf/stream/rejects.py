@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -24,7 +26,8 @@ def set_aside(events: Sequence[Event], sink: str, cause: str, overview: Overview
         path, now = rejects_path(overview.state), time.time()
         rows = [{"time": now, "sink": sink, "cause": cause, "event": event} for event in events]
         try:
-            with path.open("ab") as file:
+            mode = overview.state.stat().st_mode & 0o666  # as private as the state file
+            with open(path, "ab", opener=partial(os.open, mode=mode)) as file:
                 if file.tell() < _LARGEST_FILE:
                     file.write(msgspec.json.Encoder().encode_lines(rows))
                     fate += f", and set aside in {path}"

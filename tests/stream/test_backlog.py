@@ -102,14 +102,15 @@ def test_trimming_drops_by_rank_and_then_by_age():
 def test_what_is_never_accepted_is_set_aside(service, webhook):
     webhook.answer = lambda body: 400 if b'"bad/v"' in body else 200
     webhook.stop()
-    service.configure(hook(webhook, "'alert'")).start()
+    service.configure(hook(webhook, "'alert'")).start().state.chmod(0o600)
     for device in "a", "b", "bad", "c", "d":
         service.post(device, v=[9])
     webhook.start()
     wait_until(lambda: len(webhook.events()) == 4)
     assert [event["key"][0] for event in webhook.events()] == list("abcd")
     service.running.wait_for_note("will not take the alert of bad/v (400 Bad Request")
-    [aside] = (service.folder / "site.state.rejected.jsonl").read_text().splitlines()
+    [aside] = (path := service.folder / "site.state.rejected.jsonl").read_text().splitlines()
+    assert path.stat().st_mode & 0o777 == 0o600
     assert json.loads(aside)["event"] == service.events("alert")[2]
     assert len(webhook.attempts) < 10 and service.health()["healthy"]
 

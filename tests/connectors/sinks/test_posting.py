@@ -229,6 +229,15 @@ def test_alertmanager_fires_and_resolves_whatever_our_clock_says(webhook, tmp_pa
             assert not manager.firing()
 
 
+def test_the_clear_of_a_late_alert_resolves_no_other(webhook):
+    readings = [sk.Reading("a", y, START + t) for y, t in [(1, 0), (1, 60), (9, 120), (9, 30)]]
+    with serving(Alertmanager) as manager:
+        manager.webhook, events = webhook, []
+        sinks = [f"alertmanager://{manager.start().address}", events.append]
+        asyncio.run(sk.Pipeline(readings, sinks=sinks, series=[sk.SeriesRule("*", above=5)]).run())
+        assert events[-1].type == "clear" and len(manager.firing()) == 1
+
+
 def as_tag(key):
     return key.replace("%0A", "%250A").replace("\\", "%5C").replace("\n", "%0A")
 
