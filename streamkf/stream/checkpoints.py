@@ -175,13 +175,14 @@ class Checkpoints:
             return None
         return None if edit and edit.id == self._last_edit else edit
 
-    def apply_edit(self, events: list[Event]) -> None:
+    def apply_edit(self, events: list[Event]) -> edits.Edit | None:
         if edit := self.requested_edit():
             edits.apply(edit, self._table, self.file, events)
             self._last_edit, more = edit.id, len(edit.keys) - 1
             self._report.note(
                 f"state {edit.action}: {edit.keys[0]}" + f" and {more:,} more" * bool(more)
             )
+        return edit
 
     async def save(self, mark: Mark, commit: Callable[[bool], Awaitable[dict[str, Any]]]) -> None:
         """`commit` is the sinks'."""

@@ -22,7 +22,7 @@ def label_of(url: str) -> str:
     if found[1].lower() == "notify":
         service = SCHEME.match(url, found.end())
         return found[0] + (service[1] if service else "")
-    plain = _without_secrets(url)
+    plain = _without_secrets(re.sub(r"#(\w+=|array&).*", "", url))  # options may follow a #
     return "/".join(plain.split("/")[:3]) if found[1].lower() in ("http", "https") else plain
 
 

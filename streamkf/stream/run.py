@@ -149,7 +149,9 @@ class Run:
         events: list[Event] = []
         try:
             if checkpoints and saves:
-                checkpoints.apply_edit(events)
+                edit = checkpoints.apply_edit(events)
+                if edit and edit.action == "drop backlog":
+                    self._outputs.drop_waiting(*edit.keys)
             await self._handle(item, events)
         except MemoryError:
             events.clear()  # encoding them could crash the process
