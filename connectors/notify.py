@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import logging
+import os
 import re
 import sys
 from collections.abc import Set
@@ -12,8 +13,10 @@ from itertools import chain
 from smtplib import SMTPException, SMTPNotSupportedError
 from traceback import extract_tb
 from typing import Any
+from urllib.request import getproxies_environment, proxy_bypass
 
 from streamkf.connectors.blocking import in_background
+from streamkf.connectors.urls import is_loopback
 from streamkf.connectors.web.posting import failure_for
 from streamkf.filters.automatic.alert_words import show_moment
 from streamkf.filters.automatic.durations import show_duration
@@ -105,6 +108,13 @@ def _name(recipient: object) -> str:
     return hashlib.blake2b(repr(recipient).encode(), digest_size=8).hexdigest()
 
 
+def _bypass_proxy(host: str) -> None:
+    """A password for this machine would leave it. Apprise heeds nothing but the environment."""
+    proxies = getproxies_environment()
+    if proxies.keys() - {"no"} and not proxy_bypass(host):
+        os.environ["no_proxy"] = f"{proxies.get('no', '')},{host}".lstrip(",")
+
+
 _message: ContextVar[_Message] = ContextVar("message")  # a call that timed out may still be running
 
 
@@ -122,6 +132,8 @@ class NotifySink(GroupSink):
                 "Apprise cannot use the address after notify: (it is not shown, since it may be a "
                 "secret). One for a phone is notify:ntfy://ntfy.sh/TOPIC"
             )
+        if is_loopback(host := str(service.host).strip("[]")):
+            _bypass_proxy(host)
         service.is_delivered = lambda key, per_message=False: _message.get().is_delivered(key)
         service.mark_delivered = lambda key, per_message=False: _message.get().mark_delivered(key)
         service.retry, service.optional = 0, False  # the retries are ours

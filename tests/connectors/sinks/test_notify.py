@@ -84,6 +84,13 @@ def test_a_redirect_is_no_delivery(webhook):
         run(f"notify:json://127.0.0.1:{webhook.port}", a=[9])
 
 
+def test_a_password_for_this_machine_goes_to_no_proxy(webhook, monkeypatch):
+    monkeypatch.setenv("http_proxy", webhook.url)
+    monkeypatch.setenv("no_proxy", "a.test")
+    run(f"notify:json://me:hunter22@127.0.0.1:{webhook.port}/hook", a=[9])
+    assert [sent.path for sent in webhook.taken] == ["/hook"]  # a proxy is sent the whole URL
+
+
 def test_a_wrong_mail_password_is_named_and_seldom_tried(mail, tmp_path, monkeypatch):  # noqa: F811
     monkeypatch.setattr(NotifySink, "_patience", 0.1)
     monkeypatch.setattr(courier, "_LAST_CHANCE_SECONDS", 2.5)
