@@ -181,7 +181,7 @@ def test_a_live_source_says_what_it_has_not_found(broker):
         broker.client().publish("cellar", '{"id":1,"power":5,"water_leak":true}')
         choosy.wait_for_note("so far --field 'powr' is not in the input")
         choosy.wait_for_note("'*/sq' has matched no series so far")
-        plain.wait_for_note("'cellar/water_leak': passed over. --switches")
+        assert "cellar/water_leak" in {plain.event()["key"] for _ in range(3)}
 
 
 def test_health_and_metrics_follow_the_broker_and_the_log_has_times(service, mosquitto):
