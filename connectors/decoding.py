@@ -6,12 +6,14 @@ import asyncio
 import time
 import zlib
 from collections.abc import AsyncGenerator, AsyncIterator, Container, Iterator
-from contextlib import aclosing, closing, contextmanager
+from contextlib import aclosing, closing, contextmanager, suppress
 from typing import Any
 
 import msgspec
 
 from streamkf.connectors.formats.decoder import Decoder
+from streamkf.connectors.formats.messages import read_records
+from streamkf.connectors.formats.nmea_messages import unfinished_fixes
 from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.time_order import Direction, Progress, Spool
 from streamkf.stream import InputError, Journal, Reading, ReadOptions, Source
@@ -60,6 +62,18 @@ class MessageSource(ReadingSource):
         if self._failure:
             raise self._failure
 
+    async def _arrives(self, message: asyncio.Event) -> bool:
+        """False after a pause for which readings were waiting. `_after_pause` then has them."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PAUSE_SECONDS if self._reader.unfinished_fixes else None):
+                await message.wait()
+        return message.is_set()
+
+    def _after_pause(self) -> list[Reading]:
+        readings: list[Reading] = []
+        read_records(self._reader, list(unfinished_fixes(self._reader)), time.time(), readings)
+        return readings
+
 
 class DecodingSource(ReadingSource):
     """For a stream of lines."""
@@ -69,12 +83,15 @@ class DecodingSource(ReadingSource):
     def __init__(self, options: ReadOptions, live: bool) -> None:
         super().__init__(options)
         self.live = live
-        self._decoder = Decoder(options, self.report, live)
-        self._reader = self._decoder.reader
+        self._begin_decoding()
         self._waiting_since: float | None = None
         self._last_data, self._has_idled = time.monotonic(), False
         self._keeps_place, self._done = False, Progress()
         self._held_from: _HeldFrom | None = None
+
+    def _begin_decoding(self) -> None:
+        self._decoder = Decoder(self.options, self.report, self.live)
+        self._reader = self._decoder.reader
 
     async def __aiter__(self) -> AsyncIterator[list[Reading]]:
         async with aclosing(self._decode()) as batches, aclosing(self._ordered(batches)) as ordered:
@@ -112,7 +129,8 @@ class DecodingSource(ReadingSource):
                 has_begun, self._held_from = has_begun or bool(held), None
                 yield held
                 held = []
-                before = None if direction.is_known or decoder.failure else self._kept_place()
+                is_sorted = direction.is_known or (self.live and has_begun)
+                before = None if is_sorted or decoder.failure else self._kept_place()
             else:
                 self._held_from = _HeldFrom(before, self._done)
                 yield []
@@ -151,7 +169,7 @@ class DecodingSource(ReadingSource):
         self._resume_at(position, series, journal)
 
     def _kept_place(self) -> bytes | None:
-        is_needed = self._keeps_place and not self.live
+        is_needed = self._keeps_place and (self._may_end or not self.live)
         return msgspec.msgpack.encode(self._place()) if is_needed else None
 
     def _place(self) -> Any:

@@ -98,7 +98,7 @@ class FileSink(Sink):
         raise NotImplementedError
 
     async def open(self, source: Source, position: Any) -> None:
-        await self._output.open(source.live or source._continues, position)
+        await self._output.open(source.live or source._continues, position, self._overwrites)
 
     async def write(self, events: Sequence[Event]) -> None:
         output = self._output

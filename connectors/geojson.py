@@ -7,7 +7,7 @@ import os
 import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamkf.connectors.history import UNPLACED, altitude_of, speed_of
+from streamkf.connectors.output_guard import locked_beside, must_replace
 from streamkf.filters.automatic.alert_words import is_dated
 from streamkf.stream import EstimateEvent, Event, OutputError, Sink, Source
 from streamkf.stream.overview import Overview
@@ -129,6 +130,13 @@ def _moment(seconds: float | None) -> str | float | None:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
 
 
+def _is_own(path: Path) -> bool:
+    with suppress(msgspec.DecodeError, ValueError):
+        msgspec.json.decode(path.read_bytes(), type=_Collection)
+        return True
+    return False
+
+
 class GeoJsonSink(Sink):
     """The file is replaced whole, so it is always valid. A live or resumed run adds to it."""
 
@@ -152,16 +160,17 @@ class GeoJsonSink(Sink):
         self._tracks: list[tuple[str, list[_Point]]] = []
         self._places: dict[str, int] = {}  # of the tracks that may grow
         self._has_news, self._due = True, time.monotonic() + _LEAST_SECONDS
-        with self._explained():
+        with self._explained(), ExitStack() as held:
+            held.enter_context(locked_beside(self.path))
+            is_foreign = must_replace(self.path, _is_own, self._overwrites)
             self._target = self.path.resolve()  # so that a link stays one
             self._draft = self._target.with_name(f".{self._target.name}.new")
-            self._draft.touch()
-            self._draft.unlink()
             if self.path.is_dir():
                 raise OutputError(f"cannot write {self.path}: it is a folder")
-            adds = position or source.live or source._continues
+            adds = (position or source.live or source._continues) and not is_foreign
             if adds and self.path.exists() and (data := self.path.read_bytes()):
                 self._adopt(msgspec.json.decode(data, type=_Collection).features, position)
+            self._lock = held.pop_all()
 
     def _adopt(self, features: list[_Feature], position: Any) -> None:
         """What came after the last checkpoint will come again."""
@@ -220,5 +229,6 @@ class GeoJsonSink(Sink):
         return {"points": [len(points) for _, points in self._tracks], "growing": self._places}
 
     async def close(self) -> None:
-        if self._is_live and not self._has_state and self._tracks:
-            self._rewrite()
+        with self._lock:
+            if self._is_live and not self._has_state and self._tracks:
+                self._rewrite()

@@ -36,11 +36,21 @@ class Entries:
         if journal := self._journal:
             journal.released = self.last_read = journal.append(msgspec.msgpack.encode(entry))
 
+    def release_only(self, last: int) -> None:
+        assert self._journal
+        self._journal.released = last
+
+    def discard_from(self, first: int) -> None:
+        """Unless a checkpoint has taken that entry in."""
+        if self._journal and (found := self._journal.read(after=first - 1)) and found[0] == first:
+            self._journal._discard_from(first)
+
 
 class Body(msgspec.Struct, array_like=True, gc=False):
     topic: str
     data: bytes
     arrival: float
+    precision: float = 0.0  # the seconds in one unit of its line protocol's times, if it says
 
 
 class Outcome(NamedTuple):
@@ -98,7 +108,9 @@ class BodySource(MessageSource):
         for body in bodies:
             records, unreadable = report.records, report.unreadable
             try:
-                readings += read_body(self._reader, body.topic, body.data, body.arrival)
+                readings += read_body(
+                    self._reader, body.topic, body.data, body.arrival, body.precision
+                )
             except InputError as error:
                 self._failure = error
                 break

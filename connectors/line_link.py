@@ -10,8 +10,10 @@ from typing import Any, Literal, Protocol
 import msgspec
 
 from streamkf.connectors.decoding import PAUSE_SECONDS, DecodingSource
+from streamkf.connectors.first_line import FirstLine
 from streamkf.connectors.formats.decoder import Decoder
 from streamkf.connectors.formats.problems import Unreadable
+from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.journalled import Entries
 from streamkf.connectors.urls import cause_of
 from streamkf.stream import InputError, Journal, Reading, ReadOptions
@@ -35,7 +37,11 @@ class LineLink(DecodingSource):
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__(options, live=True)
-        self._entries, self._is_open = Entries(), False
+        self._entries, self._is_open, self._first_line = Entries(), False, FirstLine()
+
+    def _begin_decoding(self) -> None:
+        self._reader = RecordReader(self.options, self.report, live=True)
+        self._decoder = Decoder(self.options, self.report, True, self._reader)
 
     def _open(self) -> AbstractAsyncContextManager[Receive]:
         raise NotImplementedError
@@ -45,12 +51,16 @@ class LineLink(DecodingSource):
         return self._is_open
 
     def _place(self) -> Any:
-        return {"entry": self._entries.last_read, "decoder": self._decoder.snapshot()}
+        entry, decoder = self._entries.last_read, self._decoder.snapshot()
+        return {"entry": entry, "decoder": decoder, "first line": self._first_line}
 
     def _resume_at(self, position: Any, series: Container[str], journal: Journal) -> None:
         self._entries = Entries(journal, position["entry"] if position else 0)
         if position:
             self._decoder.restore(position["decoder"], series)
+            self._first_line = msgspec.convert(
+                position.get("first line", {"start": None}), FirstLine
+            )
 
     def _do(self, step: Step) -> list[Reading]:
         self._entries.keep(step)
@@ -58,11 +68,14 @@ class LineLink(DecodingSource):
 
     def _redo(self, step: Step) -> list[Reading]:
         """Garbage that would end the reading of a file must not end a link that lasts months."""
-        decoder = self._decoder
-        if isinstance(step, bytes):
-            readings = decoder.feed(step)
+        decoder, first_line = self._decoder, self._first_line
+        if step == _BREAK:
+            readings = decoder.feed(first_line.flush()) + decoder.break_off()
+            first_line.begin()
         else:
-            readings = decoder.settle() if step == _PAUSE else decoder.break_off()
+            torn, data = first_line.take(step or b"", has_paused=step == _PAUSE)
+            readings = decoder.refuse_line(torn, "began") + decoder.feed(data)
+            readings += decoder.settle() if step == _PAUSE else []
         if decoder.failure and not self.options.strict:
             self._reader.unreadable(
                 f"what came from {self._address}", Unreadable(str(decoder.failure))
@@ -84,7 +97,8 @@ class LineLink(DecodingSource):
                         if data := await receive(PAUSE_SECONDS):
                             delay = _BACK_OFF_SECONDS[0]
                             yield self._do(data)
-                        if self._has_waited_enough(0 if data else PAUSE_SECONDS):
+                        is_held = not data and self._first_line.is_waiting
+                        if self._has_waited_enough(0 if data else PAUSE_SECONDS) or is_held:
                             yield self._do(_PAUSE)
             except PermissionError as error:
                 if not (self._reader.report.records or self._entries.last_read > 1):

@@ -18,12 +18,17 @@ from typing import Any
 import msgspec
 
 from streamkf.connectors.blocking import in_background
+from streamkf.connectors.output_guard import lock_output, must_replace
 from streamkf.connectors.rotation import generation, neighbours, open_log, read_at
 from streamkf.stream.errors import OutputError, SinkClosed
 
 _FINGERPRINT = 256
 _LONGEST_LINE = 1 << 20
 _OWN_LINE = re.compile(rb'\{"type":"|(?:estimate|jump|alert|clear|stale|plot|lost)s?[,\t]')
+_TYPES = b"(?:estimate|jump|alert|clear|stale|plot|lost|forecast|arrival)"
+_OWN_START = re.compile(
+    rb'\{"type":"%s","key":|type([,\t])key\1index\1time\1|%ss?,key=' % (_TYPES, _TYPES)
+)
 _APPEND = os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0)
 
 
@@ -48,6 +53,11 @@ def _ending(path: Path, size: int) -> bytes:
 
 def _holds(path: Path, position: _Position) -> bool:
     return _ending(path, position.size) == position.ending
+
+
+def _is_own(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(_OWN_START.match(file.read(100)))
 
 
 def _cut_torn_line(path: Path, descriptor: int) -> None:
@@ -82,7 +92,7 @@ class OutputFile:
             cause = "it is closed" if error.errno == errno.EBADF else error.strerror
             raise OutputError(f"cannot write {name}: {cause}") from None
 
-    async def open(self, append: bool, position: Any) -> None:
+    async def open(self, append: bool, position: Any, overwrite: bool) -> None:
         with self._explained():
             if path := self._path:
                 self._descriptor = await in_background(lambda: os.open(path, _APPEND, 0o666))
@@ -95,11 +105,19 @@ class OutputFile:
             self._regular = stat.S_ISREG(os.fstat(self._descriptor).st_mode)
             if not (self._path and self._regular):
                 return
-            if position is None:
+            try:
+                lock_output(self._descriptor, self._path)
+                stored = position and msgspec.convert(position, _Position)
+                is_known = stored and stored.size and _holds(self._path, stored)
+                is_foreign = not is_known and must_replace(self._path, _is_own, overwrite)
+            except OutputError:
+                self.close()
+                raise
+            if is_foreign or not stored:
                 # Not yet: an input that turns out to be unusable should not cost the old output.
-                self._replace = not append
+                self._replace = is_foreign or not append
             else:
-                self._recover(self._path, self._descriptor, msgspec.convert(position, _Position))
+                self._recover(self._path, self._descriptor, stored)
 
     def _recover(self, path: Path, descriptor: int, position: _Position) -> None:
         """Undo what followed the last commit. What has been rotated away can only be noted."""
@@ -135,6 +153,7 @@ class OutputFile:
             old, self._descriptor = self._descriptor, os.open(self._path, _APPEND, 0o666)
             self._replace = False
             os.close(old)
+            lock_output(self._descriptor, self._path)
 
     def _make_room(self) -> None:
         if self._replace and self._descriptor is not None:

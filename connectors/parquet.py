@@ -9,9 +9,10 @@ from __future__ import annotations
 import glob
 import os
 import re
+import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ import msgspec
 
 from streamkf.connectors.blocking import in_background
 from streamkf.connectors.file_sink import CSV_COLUMNS
+from streamkf.connectors.output_guard import locked_beside, must_replace
 from streamkf.stream import Event, OutputError, Sink, Source
 from streamkf.stream.errors import import_extra
 from streamkf.stream.overview import Overview
@@ -63,8 +65,6 @@ class ParquetSink(Sink):
         if not self._has_rows():
             return ""
         with self._parquet.ParquetFile(self.path) as file:
-            if not set(file.schema_arrow.names) <= set(CSV_COLUMNS):
-                raise OutputError(f"{self.path} has other columns than streamkf's: choose another")
             return str((file.metadata.metadata or {}).get(_MERGED, b"").decode())
 
     def _has_rows(self) -> bool:
@@ -75,9 +75,17 @@ class ParquetSink(Sink):
         self._replaces = position is None and not (source.live or source._continues)
         self._due, self._has_ended = time.monotonic() + _LEAST_SECONDS, False
         self._closed: list[Path] = []
-        with self._explained():
+        with self._explained(), ExitStack() as held:
+            held.enter_context(locked_beside(self.path))
+            self._replaces |= must_replace(self.path, self._is_own, self._overwrites)
             self._recover(position and msgspec.convert(position, _Position))
             self._begin_draft()
+            self._lock = held.pop_all()
+
+    def _is_own(self, path: Path) -> bool:
+        with suppress(self._arrow.ArrowException):
+            return _MERGED in (self._parquet.read_metadata(path).metadata or {})
+        return False
 
     def _recover(self, position: _Position | None) -> None:
         """Keep what the last checkpoint covered. Without one, a live run keeps all it finds."""
@@ -124,7 +132,7 @@ class ParquetSink(Sink):
 
     async def close(self) -> None:
         """A recording that fails leaves the old file, and a state's next run merges its drafts."""
-        with self._explained():
+        with self._explained(), self._lock:
             if self._is_live and not self._has_state:
                 self._close_draft()
             self._file.close()
@@ -145,7 +153,8 @@ class ParquetSink(Sink):
         if draft.stat().st_size or not has_rows:
             old = self._parquet.ParquetFile(self.path) if has_rows else None
             schema = self._schema(draft, old).with_metadata({_MERGED: draft.name})
-            new = draft.with_name(f".{self.path.name}.new")
+            target = self.path.resolve()  # so that a link stays one
+            new = target.with_name(f".{target.name}.new")
             with self._parquet.ParquetWriter(new, schema, compression="zstd") as writer:
                 for batch in old.iter_batches(_GROUP_ROWS) if old else ():
                     is_alike = batch.schema.equals(schema)
@@ -156,7 +165,9 @@ class ParquetSink(Sink):
                 old.close()
             with new.open("rb+") as file:
                 os.fsync(file.fileno())
-            os.replace(new, self.path)
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, new)
+            os.replace(new, target)
             self._replaces = False
         draft.unlink()
 

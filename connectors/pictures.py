@@ -9,6 +9,7 @@ import numpy as np
 
 from streamkf.connectors.formats.zones import shown_zone
 from streamkf.connectors.history import History, place_of
+from streamkf.connectors.output_guard import must_replace
 from streamkf.connectors.series_picture import draw_series
 from streamkf.stream import Source
 from streamkf.stream.errors import OutputError
@@ -16,7 +17,12 @@ from streamkf.stream.overview import sites_of
 from streamkf.stream.report import printable
 
 PICTURE_POINTS = 2000  # of a forecast
+_MARK = "drawn by streamkf"
 _MOST_SERIES = 10
+
+
+def refuse_foreign_picture(path: Path, overwrite: bool) -> None:
+    must_replace(path, lambda path: _MARK.encode() in path.read_bytes(), overwrite)
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -29,7 +35,8 @@ def save_figure(figure: Any, path: Path) -> None:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     try:
-        figure.savefig(path, dpi=110)
+        has_metadata = path.suffix.lower() in (".png", ".svg", ".pdf")
+        figure.savefig(path, dpi=110, metadata={"Creator": _MARK} if has_metadata else None)
     except (OSError, ValueError) as error:
         raise OutputError(f"cannot write {path}: {getattr(error, 'strerror', error)}") from None
 

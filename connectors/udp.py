@@ -52,15 +52,26 @@ class UdpSource(BodySource):
             for readings in self._replay():
                 yield readings
             while True:
-                first = await asyncio.get_running_loop().sock_recv(port, _LARGEST)
-                bodies = [Body("", first, time.time())]
+                bodies, arrival = list[Body](), 0.0
                 with suppress(BlockingIOError):
                     while len(bodies) < _BATCH:
-                        data = port.recv(_LARGEST)
-                        bodies.append(Body("", data, max(time.time(), bodies[-1].arrival + 1e-6)))
-                self._count_overflow(port)
-                yield self._take(bodies)[0]
-                self._raise_failure()
+                        data, arrival = port.recv(_LARGEST), max(time.time(), arrival + 1e-6)
+                        bodies.append(Body("", data, arrival))
+                if bodies:
+                    self._count_overflow(port)
+                    yield self._take(bodies)[0]
+                    self._raise_failure()
+                elif not await self._wait_to_read(port):
+                    yield self._after_pause()
+
+    async def _wait_to_read(self, port: socket.socket) -> bool:
+        """A `sock_recv` that is cancelled could lose its datagram."""
+        loop, is_ready = asyncio.get_running_loop(), asyncio.Event()
+        loop.add_reader(port, is_ready.set)
+        try:
+            return await self._arrives(is_ready)
+        finally:
+            loop.remove_reader(port)
 
     def _count_overflow(self, port: socket.socket) -> None:
         with suppress(OSError):

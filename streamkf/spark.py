@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 __all__ = ["filter_stream"]
 
-_STATE_VERSION = 3  # earlier ones lack only fields that have defaults
+_HAS_ZONE = r"\d:\d.*[A-Za-z+-]"
+_STATE_VERSION = 4  # earlier ones lack only fields that have defaults
 
 
 class _Bucket(msgspec.Struct):
@@ -70,12 +71,17 @@ def _as_number(column: Any, kind: str) -> Any:
 
 
 def _as_seconds(sql: Any, column: Any, kind: str) -> Any:
+    """A time without a zone is in UTC, as in a file, and not in the session's zone."""
+
+    def in_utc(moment: Any) -> Any:
+        epoch = sql.lit("1970-01-01").cast("timestamp_ntz")
+        return sql.timestamp_diff("MICROSECOND", epoch, moment.try_cast("timestamp_ntz")) / 1e6
+
     if kind in ("string", "binary"):
-        dated = column.cast("string").try_cast("timestamp").cast("double")
-        return sql.coalesce(_as_number(column, kind), dated)
-    return (column.cast("timestamp") if kind in ("date", "timestamp_ntz") else column).try_cast(
-        "double"
-    )
+        text = column.cast("string")
+        zoned = sql.when(text.rlike(_HAS_ZONE), text.try_cast("timestamp").cast("double"))
+        return sql.coalesce(_as_number(column, kind), zoned, in_utc(text))
+    return in_utc(column) if kind in ("date", "timestamp_ntz") else column.try_cast("double")
 
 
 def filter_stream(
@@ -106,7 +112,8 @@ def filter_stream(
         The column of readings: numbers, arrays of numbers, or text that holds a number. Anything
         that is no number, and an array of another length than the series', is a missing reading.
     time
-        The column of times: timestamps, dates, or seconds since 1970, also as text.
+        The column of times: timestamps, dates, or seconds since 1970, also as text. One without a
+        zone is in UTC.
     buckets
         Into how many groups the keys are hashed. A group's state is rewritten whole, so choose
         enough to keep each near 10 MB. It must stay the same for the life of a checkpoint.

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import streamkf as sk
-from streamkf.spark import filter_stream
+from streamkf.spark import _as_seconds, filter_stream
 
 KEYS, ROWS = 30, 40
 
@@ -60,6 +60,26 @@ def test_the_example_in_the_docstring(spark):
     text = filter_stream.__doc__.replace("# doctest: +SKIP", "")
     example = doctest.DocTestParser().get_doctest(text, {"spark": spark}, "example", None, 0)
     assert not doctest.DocTestRunner(verbose=False).run(example).failed
+
+
+@pytest.mark.timeout(600)
+def test_a_time_without_a_zone_is_in_utc_whatever_the_sessions_zone(spark):
+    spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
+    sql, midnight = pytest.importorskip("pyspark.sql.functions"), 1_767_225_600
+    texts = {
+        "2026-01-01": 0,
+        "2026-01-01 00:00:01.5": 1.5,
+        "2026-01-01T00:02": 120,
+        "2026-01-01T00:00:03Z": 3,
+        "2025-12-31 19:00:04-05:00": 4,
+        "2026-01-01 01:00:05 Europe/Berlin": 5,
+    }
+    text = sql.explode(sql.array(*map(sql.lit, texts))).alias("text")
+    day = sql.lit("2026-01-01")
+    columns = [_as_seconds(sql, sql.col("text"), "string")]
+    columns += [_as_seconds(sql, day.cast(kind), kind) for kind in ("date", "timestamp_ntz")]
+    found = spark.range(1).select(text).select(*columns).collect()
+    assert list(map(tuple, found)) == [(midnight + x, midnight, midnight) for x in texts.values()]
 
 
 @pytest.mark.timeout(600)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,6 +21,7 @@ from streamkf.stream.errors import InputError
 # Only the first kind that a file has is read: landmarks are no part of the path that was taken.
 _POINTS = {"trkpt": "track point", "rtept": "route point", "wpt": "waypoint"}
 _WORDS = {"name", "cmt", "desc", "src", "sym", "type", "fix", "dgpsid", "url", "urlname", "link"}
+_NO_ZONE = re.compile(r"[T ]\d\d:\d\d(?::[\d.]+)?$")  # GPX is in UTC
 _MOST_DEPTH, _LONGEST_TEXT = 64, 200
 
 
@@ -111,7 +113,7 @@ class _Points:
             if is_extension and has_room and (value := _number(text)) is not None:
                 point[f"{path[-1]}.{name}" if name in point or name == "time" else name] = value
         elif name == "time":
-            point |= {"time": text} if text else {}
+            point |= {"time": text + "Z" * bool(_NO_ZONE.search(text))} if text else {}
         elif name == "ele":
             point["elevation"] = _number(text)
         elif name not in _WORDS and text and len(point) <= self._context.options.max_fields:

@@ -44,12 +44,17 @@ class _Rows:
             )
             size = max(_CELLS_A_BATCH // max(source.metadata.num_columns, 1), 16)
             chosen, count = None, 0
+            # Spark, Hive and Impala store an instant in this type, which has no mark of UTC.
+            instants = {one.path for one in source.schema if one.physical_type == "INT96"}
             for group in range(source.num_row_groups):
                 for batch in source.iter_batches(size, [group], use_threads=False):
                     batch.validate(full=True)
                     table = self._flat(batch)
                     chosen = chosen or self._choose(table, _index_names(source.schema_arrow))
-                    columns = [self._values(table.column(place)) for place in chosen.values()]
+                    columns = [
+                        self._values(table.column(place), table.column_names[place] in instants)
+                        for place in chosen.values()
+                    ]
                     constant = self._partition(chosen)
                     count += len(batch)
                     yield encoder.encode_lines(
@@ -115,7 +120,7 @@ class _Rows:
         self._context.note(f"{first!r} is taken as the time. --time names another")
         return {"time" if name == first else name: place for name, place in chosen.items()}
 
-    def _values(self, column: Any) -> list[Any]:
+    def _values(self, column: Any, is_instant: bool) -> list[Any]:
         arrow, types = self._arrow, self._arrow.types
         if types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
@@ -123,7 +128,7 @@ class _Rows:
         if types.is_timestamp(kind):
             # Without its zone a timestamp is in UTC, so no table of zones is needed.
             texts = column.cast(arrow.timestamp(kind.unit)).cast(arrow.string()).to_pylist()
-            return [text and text + "Z" for text in texts] if kind.tz else list(texts)
+            return [text and text + "Z" for text in texts] if kind.tz or is_instant else list(texts)
         if types.is_duration(kind):
             counts, per_second = column.cast(arrow.int64()).to_pylist(), _PER_SECOND[kind.unit]
             return [None if count is None else count / per_second for count in counts]

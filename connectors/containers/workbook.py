@@ -14,6 +14,8 @@ from streamkf.connectors.containers.parts import Context, NoTable, Part, as_dama
 from streamkf.connectors.containers.sheet_text import Row, SheetText, holds_data
 from streamkf.stream.errors import InputError
 
+# Built-in formats that depend on the language, and that openpyxl therefore takes for numbers.
+_ASIAN_DATES = {*range(27, 37), *range(50, 59), *range(71, 79), 81}
 _BATCH = 256  # rows
 _MOST_ROWS = 1 << 24  # far more than Excel's. A row's number alone stands for the blanks before it
 
@@ -35,7 +37,10 @@ def _load(file: IO[bytes], values: bool = True) -> Any:
         # openpyxl leaves out a sheet that it cannot find, without a word.
         if len(reader.wb.sheetnames) < len(reader.parser.sheets):
             raise ValueError("a sheet is missing")
-        return reader.wb
+        book: Any = reader.wb
+        dated = (n for n, style in enumerate(book._cell_styles) if style.numFmtId in _ASIAN_DATES)
+        book._date_formats = {*book._date_formats, *dated}
+        return book
 
 
 def _batches(sheet: Any) -> Iterator[list[Row]]:

@@ -46,7 +46,7 @@ class Decoder:
         adjust: Callable[[Record], None] | None = None,
     ) -> None:
         self._options, self._report = options, report
-        self.reader = reader or RecordReader(options, report, live)
+        self.reader = reader or RecordReader(options, report, live, may_refuse=True)
         self._parser = LineParser(options, report, self.reader, adjust, State(self._new_lines()))
         self._barren = 0
         self.file, self.has_ended = 0, False  # `file` counts the calls of `next_file`
@@ -87,8 +87,9 @@ class Decoder:
     @property
     def is_waiting(self) -> bool:
         state = self._parser.state
+        is_held = state.held or state.previewed or state.documents
         in_fix = isinstance(state.layout, Nmea) and state.layout.is_waiting
-        return bool(state.sample or state.held or state.documents or in_fix)
+        return bool(state.sample or state.open_point or is_held or in_fix)
 
     def settle(self) -> list[Reading]:
         """Decide on the evidence so far: a live input has paused, and readings must not wait."""
@@ -105,13 +106,23 @@ class Decoder:
 
     def break_off(self) -> list[Reading]:
         """End a connection. Its unfinished line is not read, since 21.5 may have been cut to 2."""
+        return self.refuse_line(self.take_unfinished(), "ended") + self.next_file()
+
+    def take_unfinished(self) -> bytes:
         lines = self._parser.state.lines
-        if cut := lines.text(lines.unfinished + lines.undecoded).strip():
-            lines.unfinished, lines.undecoded = bytearray(), b""
-            problem = Unreadable("the connection ended in the middle of it")
-            number = self._parser.state.line + 1
-            self._guarded(lambda: self._parser.unreadable(number, problem, cut))
-        return self.next_file()
+        cut = bytes(lines.unfinished + lines.undecoded)
+        lines.unfinished, lines.undecoded = bytearray(), b""
+        return cut
+
+    def refuse_line(self, line: bytes, event: str) -> list[Reading]:
+        """`event` is what the connection did in the middle of it."""
+        state, problem = (
+            self._parser.state,
+            Unreadable(f"the connection {event} in the middle of it"),
+        )
+        if not (text := state.lines.text(line).strip()):
+            return []
+        return self._guarded(lambda: self._parser.unreadable(state.line + 1, problem, text))
 
     def finish(self, may_grow: bool = False) -> list[Reading]:
         """With `may_grow`, a last line without a line end is kept for a later run to complete."""
@@ -199,7 +210,12 @@ class Decoder:
 
     def _records_found(self) -> int:
         state = self._parser.state
-        return self._report.records + len(state.held) + len(state.documents or ())
+        return (
+            self._report.records
+            + len(state.held)
+            + len(state.previewed)
+            + len(state.documents or ())
+        )
 
     def _watch_barren(self, characters: int) -> None:
         """Blank lines and comments without end, which a small gzip can hold."""

@@ -7,7 +7,7 @@ from collections.abc import Container
 import msgspec
 
 from streamkf.connectors.formats import units
-from streamkf.connectors.formats.interpret import UNREAD_SWITCH, Row
+from streamkf.connectors.formats.interpret import SWITCH, Row
 from streamkf.connectors.formats.problems import OverLimit, excerpt
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
@@ -34,6 +34,7 @@ class Memory(msgspec.Struct):
     times_kept: int = 0
     units: dict[str, str] = {}  # the first one of each series
     joint_fields: dict[str, tuple[str, ...]] = {}  # by key
+    gauges: dict[str, bool] = {}  # by series: whether its first number was neither 0 nor 1
 
 
 class Extractor:
@@ -41,8 +42,6 @@ class Extractor:
         self._options, self._report = options, report
         self.memory = Memory()
         self.series: set[str] = set()
-        self.fields: set[str] = set()
-        self.unread_switches: dict[str, None] = {}  # by key
         self._stored_series: Container[str] = ()
         self._waited_before: dict[str, int] = {}  # in an earlier run, which counted them
 
@@ -71,19 +70,17 @@ class Extractor:
                 {key: cell[1] is not None for key, cell in zip(keys, row.values, strict=True)}
             )
         self._report.fields += len(keys)
-        for key, (field, value, unit) in zip(keys, row.values, strict=True):
+        for key, (_, value, unit) in zip(keys, row.values, strict=True):
             if unit and value is not None:
                 value = self._in_first_unit(key, value, unit)
             if key in self.series or self._becomes_series(key, value, row.time, readings):
                 readings.append(Reading(key, value, row.time))
-                self.fields.add(field)
             else:
                 self._report.ignored += 1
-                self._note_switch(key, unit)
 
-    def _note_switch(self, key: str, unit: str) -> None:
-        if unit == UNREAD_SWITCH and len(self.unread_switches) < self._options.max_series:
-            self.unread_switches[key] = None
+    def _note_first(self, key: str, value: float | None) -> None:
+        if value is not None:
+            self.memory.gauges.setdefault(key, value not in (0, 1))
 
     def _check_new(self, has_number: dict[str, bool]) -> None:
         longest = max(has_number, key=len)
@@ -107,13 +104,13 @@ class Extractor:
             else value
             for field, value, unit in row.values
         }
-        for field, _, unit in row.values:
-            self._note_switch(series_key(row.prefix, field), unit)
         numeric = tuple(field for field, value in values.items() if value is not None)
         fields = self.memory.joint_fields.get(row.prefix)
         if fields is None and numeric:
             self._check_new({f"{row.prefix}/": True})
             fields = self.memory.joint_fields[row.prefix] = tuple(self._options.fields) or numeric
+            for field, value in values.items():
+                self._note_first(f"{row.prefix}/{field}", value)
         if fields and self._report._is_label and not values.keys() <= set(fields):
             fields = self.memory.joint_fields[row.prefix] = tuple(dict.fromkeys(fields) | values)
         names = fields or ()
@@ -131,11 +128,12 @@ class Extractor:
                 )
         key = series_key(row.prefix, ",".join(fields))
         self.series.add(key)
-        self.fields.update(fields)
         self._report.fields += 1
         readings.append(Reading(key, list(map(values.get, names)), row.time, fields))
 
     def _in_first_unit(self, key: str, value: float, unit: str) -> float | None:
+        if unit == SWITCH:  # among temperatures, OPEN is a broken wire and no 1
+            return None if self.memory.gauges.get(key) else value
         first = self.memory.units.setdefault(key, unit)
         converted = value if unit == first else units.convert(value, unit, first)
         if converted is None:
@@ -163,6 +161,7 @@ class Extractor:
                 memory.times_kept += 1
             return False
         self.series.add(key)
+        self._note_first(key, value)
         if early := memory.waiting.pop(key, None):
             earlier_runs = self._waited_before.pop(key, 0)
             self._report.fields += earlier_runs

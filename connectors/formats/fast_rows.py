@@ -15,7 +15,7 @@ import msgspec
 from streamkf._compiled.rows import DECLINED, Declined, Rows, read_documents
 from streamkf.connectors.formats import names, table, times
 from streamkf.connectors.formats.extract import TIMES_KEPT, series_key
-from streamkf.connectors.formats.interpret import UNREAD_SWITCH, prefix_of
+from streamkf.connectors.formats.interpret import SWITCH, prefix_of
 from streamkf.connectors.formats.json_lines import JsonLines
 from streamkf.connectors.formats.json_parts import is_plain
 from streamkf.connectors.formats.numbers import scan
@@ -55,10 +55,16 @@ class _Converter:
         self._reader, self._kind, self._plan = reader, record.kind, plan
         places = {name: place for place, name in enumerate(record.values)}
         self.width, self.unchosen = len(places), plan.unchosen(record.values)
-        self.fields = [places[written] for written, _ in plan.fields]
-        self.keys, self.times = ([places[name] for name in part] for part in (plan.keys, plan.time))
+        found = interpreter.found_keys(record, "")
+        self._fields = [field for field in plan.fields if field[1] not in found]
+        watched = interpreter.devices.group(record, "").unnamed
+        self._keys = [*plan.keys, *(name for name in watched if name in places)]
+        self.fields = [places[written] for written, _ in self._fields]
+        self.keys, self.times = (
+            [places[name] for name in part] for part in (self._keys, plan.time)
+        )
         self.is_table, self.is_joint = record.kind == "table", reader.options.joint
-        self.series, self.unread_switches = extractor.series, extractor.unread_switches
+        self.series, self.gauges = extractor.series, extractor.memory.gauges
         self.units, self.waiting = extractor.memory.units, extractor.memory.waiting
         numbers = interpreter.conventions.numbers
         self.mark, self.is_assumed = numbers.mark, bool(numbers.assumed_from)
@@ -73,8 +79,20 @@ class _Converter:
     def target(self, is_single: bool, cells: Any) -> _Target | Declined:
         """A cell that is no text comes with its type, since 1 and true are equal."""
         parts = [cells] if is_single else cells
-        prefix = prefix_of([part if isinstance(part, str) else part[1] for part in parts], None)
-        fields = [name for _, name in self._plan.fields]
+        values = [part if isinstance(part, str) else part[1] for part in parts]
+        record = Record(dict(zip(self._keys, values, strict=True)), self._kind)
+        devices, given = (
+            self._reader.interpreter.devices,
+            prefix_of(values[: len(self._plan.keys)], None),
+        )
+        prefix = devices.name(record, given)
+        if (
+            prefix is None
+            or devices.is_news(record, given)
+            or (self._reader.options.keys and not given)
+        ):
+            return DECLINED
+        fields = [name for _, name in self._fields]
         keys = tuple(series_key(prefix, name) for name in fields)
         if not self.is_joint:
             return _Target(prefix, keys, keys, None)
@@ -89,8 +107,8 @@ class _Converter:
         return _Target(prefix, keys, unit_keys, _Joint(key, vector, places, left_out))
 
     def judge(self, field: int, cell: Any) -> tuple[float | None, str, bool] | Declined:
-        """Its number, its unit, and whether it is a switch that is not read."""
-        interpreter, name = self._reader.interpreter, self._plan.fields[field][0]
+        """Its number, its unit, and whether it is a switch's position."""
+        interpreter, name = self._reader.interpreter, self._fields[field][0]
         if isinstance(cell, str):
             cell = cell.strip() if self.is_table else cell
             numeral = scan(cell)
@@ -101,7 +119,7 @@ class _Converter:
                 if is_new or self.is_assumed or not self.mark:
                     return DECLINED
         number, unit = interpreter.value(Record({name: cell}, self._kind), name)
-        return number, "" if number is None else unit, unit == UNREAD_SWITCH
+        return number, "" if number is None or unit == SWITCH else unit, unit == SWITCH
 
     def offset_in_hour(self, start: int) -> int | None:
         """The zone's, in seconds, unless the clocks change in the local hour that begins then."""
@@ -156,6 +174,8 @@ class FastRows:
             end = read_documents(lines, place, readings, self._by_shape, decode, self._rows_of_json)
         else:
             return place
+        if end > place:
+            reader.interpreter.devices.memory.latest = readings[-1].time
         for rows, unchosen in self._unchosen.items() if end > place else ():
             records, taken, ignored = rows.take_counts()
             reader.count_block(records, taken, ignored + records * unchosen)
@@ -167,8 +187,9 @@ class FastRows:
         learned = interpreter.conventions
         numbers, quoted = learned.numbers, len(learned.quoted_numbers)
         now = numbers.mark, numbers.assumed_from, learned.times.dayfirst, quoted, layout
-        if (now, interpreter.times_replanned) != self._circumstances:
-            self._circumstances = now, interpreter.times_replanned
+        changes = interpreter.times_replanned, interpreter.devices.changes
+        if (now, changes) != self._circumstances:
+            self._circumstances = now, changes
             self._by_shape, self._unchosen = {}, {}
 
     def _rows(self, converter: _Converter) -> Rows | bool:

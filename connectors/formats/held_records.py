@@ -29,9 +29,9 @@ class HeldRecords:
     def accept(self, record: Record, held: list[Record]) -> None:
         if not held:
             if self._read(record, may_wait=True):
-                held.append(_storable(record))
+                held.append(storable(record))
             return
-        held.append(_storable(record))
+        held.append(storable(record))
         conventions = self._reader.interpreter.conventions
         before = conventions.numbers.mark, conventions.times.dayfirst
         with suppress(Ambiguous, Unreadable):
@@ -62,7 +62,7 @@ class HeldRecords:
         return None
 
 
-def _storable(record: Record) -> Record:
+def storable(record: Record) -> Record:
     """MessagePack has no integer of over 64 bits."""
     for fields in (record.values, record.labels) if record.kind != "table" else ():
         for name, value in fields.items():

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from streamkf.connectors.formats import names, time_field
+from streamkf.connectors.formats.devices import DeviceKeys, Seen, key_text
 from streamkf.connectors.formats.numbers import (
     Numbers,
     Numeral,
@@ -15,18 +17,17 @@ from streamkf.connectors.formats.numbers import (
     switch_position,
 )
 from streamkf.connectors.formats.plans import Conventions, Plan
-from streamkf.connectors.formats.problems import excerpt, too_many_fields
-from streamkf.connectors.formats.record_times import RecordTimes
+from streamkf.connectors.formats.problems import Ambiguous, Unreadable, excerpt, too_many_fields
+from streamkf.connectors.formats.record_times import RecordTimes, may_count_days
 from streamkf.connectors.formats.records import Record
+from streamkf.connectors.formats.time_field import as_number
 from streamkf.connectors.formats.times import Times
 from streamkf.stream.errors import InputError
-from streamkf.stream.readings import ReadOptions
+from streamkf.stream.readings import ReadOptions, missing_codes
 from streamkf.stream.report import Report
 
-UNREAD_SWITCH = "\0"  # in place of the unit of a value that --switches would have read
-_SWITCH_CELL = float("nan")  # known by its identity
+SWITCH = "\0"  # in place of the unit of a value that was written as true, ON or the like
 _MOST_PLANS = 1000
-_SPREADSHEET_TEXT = re.compile(r'="(.*)"', re.S)
 
 
 class Row(NamedTuple):
@@ -53,33 +54,31 @@ def _match(wanted: str, available: Iterable[str]) -> str | None:
     return next(exact, None) or next(similar, None)
 
 
-def key_text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    text = str(value).lower() if isinstance(value, bool) else str(value)
-    return names.clean(found[1] if (found := _SPREADSHEET_TEXT.fullmatch(text)) else text)
-
-
 def prefix_of(keys: Iterable[Any], topic: str | None) -> str:
-    texts = [key_text(key) for key in keys if key is not None]
-    return "/".join(filter(None, texts)) or names.clean(topic or "")
+    return "/".join(filter(None, map(key_text, keys))) or names.clean(topic or "")
 
 
 class Interpreter:
     def __init__(self, options: ReadOptions, report: Report) -> None:
         self.options, self._report = options, report
         choices = repr((options.fields, options.keys, options.time, options.no_time, options.joint))
+        choices += " no key" * options.no_key
         self.conventions = Conventions(Numbers(options.decimal), Times(options.dayfirst), choices)
         self.available: dict[str, None] = {}
         self.times_replanned = 0
         if options.time and options.no_time:
             raise InputError("give --time or --no-time, not both")
+        if options.keys and options.no_key:
+            raise InputError("give --key or --no-key, not both")
         self.times = RecordTimes(options.timezone, report)
+        self.devices = DeviceKeys(options, report)
+        self.devices.memory = self.conventions.devices
         self._reads_switches = options.switches or bool(options.fields)
         self._missing_texts = {text.strip().casefold() for text in options.missing}
-        self.missing_numbers = {
-            number for text in options.missing if (number := time_field.as_number(text)) is not None
-        }
+        self.missing_numbers = missing_codes(
+            numeral.value(numeral.mark or ".")
+            for numeral in filter(None, map(scan, options.missing))
+        )
 
     def is_missing(self, text: str) -> bool:
         return is_missing_word(text) or text.casefold() in self._missing_texts
@@ -147,7 +146,7 @@ class Interpreter:
         if record.kind == "table":
             self.require_named_fields()
         plan = Plan(time, keys, [(name, called.get(name) or names.clean(name)) for name in fields])
-        self.times.complete(plan, record)
+        self.times.complete(plan, record, self.conventions.plans.values())
         return plan
 
     def require_named_fields(self) -> None:
@@ -170,7 +169,9 @@ class Interpreter:
         if not plan.fields:
             return Row("", None, [], plan.unchosen(record.values))
         cells = [(name, self._cell(record, written)) for written, name in plan.fields]
-        prefix = prefix_of(map(record.get, plan.keys), record.topic)
+        prefix, is_keyed = self._device(record, plan)
+        if group_keys := self.found_keys(record, self.prefix(record)) if is_keyed else ():
+            cells = [cell for cell in cells if cell[0] not in group_keys]
         time = self.times.read(record, plan, prefix, self.conventions) if plan.time else None
         if record.measurement is not None and not self.options.joint:
             cells = [(self._apart(name, prefix, record.measurement), cell) for name, cell in cells]
@@ -183,7 +184,80 @@ class Interpreter:
             unit = unit or (record.units.get(name, "") if record.units else "")
             values.append(("" if record.bare and record.topic else name, number, unit))
         time = record.time if time is None else time
+        if is_keyed is not None:
+            self._check_key(record, is_keyed, (name for name, x, _ in values if x is not None))
         return Row(prefix, time, values, plan.unchosen(record.values))
+
+    def prefix(self, record: Record) -> str:
+        """What --key or the topic puts before the names of its series."""
+        keys = self.plan(record).keys if self.options.keys else ()
+        return prefix_of(map(record.get, keys), record.topic)
+
+    def found_keys(self, record: Record, prefix: str) -> list[str]:
+        """Those that were keys from the start, and so are no series."""
+        group = self.devices.group(record, prefix)
+        return [names.clean(field) for field in group.keys if not group.unnamed[field]]
+
+    def _device(self, record: Record, plan: Plan) -> tuple[str, bool | None]:
+        """The whole prefix, and whether the record has its keys, if it should have any."""
+        given = prefix_of(map(record.get, plan.keys), None)
+        prefix = given or names.clean(record.topic or "")
+        if (named := self.devices.name(record, prefix)) is None:
+            return prefix, False
+        if record.measurement is None and self.devices.group(record, prefix).keys:
+            return named, True
+        return named, bool(given) if self.options.keys else None
+
+    def _check_key(self, record: Record, is_keyed: bool, fields: Iterable[str]) -> None:
+        """Without its key, a reading could be any device's, unless no device has that field."""
+        keyed = self.conventions.devices.keyed
+        own = [f"{record.topic}/{field}" for field in fields] if record.topic else fields
+        if is_keyed:
+            keyed.update(own if len(keyed) < self.options.max_series else ())
+        elif not keyed.isdisjoint(own):
+            keys = self.options.keys or self.devices.group(record, self.prefix(record)).keys
+            raise Unreadable(f"it has no {' or '.join(keys)} to tell its device by")
+
+    def is_news(self, record: Record) -> bool:
+        """Whether it should be previewed, with the records that follow it."""
+        try:
+            prefix = self.prefix(record)
+        except Unreadable:
+            return False
+        return not self.conventions.has_previewed or self.devices.is_news(record, prefix)
+
+    def gains_by_waiting(self, record: Record) -> bool:
+        """Whether a live input's record should wait for others to be previewed with."""
+        lacks_key = bool(self.options.keys) and not self.prefix(record)
+        return lacks_key or self.devices.may_name_a_device(record) or may_count_days(record)
+
+    def preview(self, records: Sequence[Record], is_live: bool) -> None:
+        """Settle what no record shows by itself, before any of these is read."""
+        self.conventions.has_previewed, self.times.sample = True, records
+        trial, planned = copy.copy(self.conventions), []
+        trial.times = copy.deepcopy(trial.times)
+        for record in records:
+            with suppress(Unreadable):
+                planned.append((record, self.plan(record), self.prefix(record)))
+        self.times.sample = ()
+        self.devices.preview(
+            (
+                Seen(one, prefix, self._time(one, plan, trial), plan.time)
+                for one, plan, prefix in planned
+            ),
+            is_live,
+        )
+        if any(self._device(record, plan)[1] is False for record, plan, _ in planned):
+            for record, plan, _ in planned:
+                if self._device(record, plan)[1]:
+                    numeric = (n for w, n in plan.fields if as_number(record.values[w]) is not None)
+                    self._check_key(record, True, numeric)
+
+    def _time(self, record: Record, plan: Plan, trial: Conventions) -> float | None:
+        with suppress(Ambiguous, Unreadable):
+            if plan.time and (time := self.times.read(record, plan, "", trial)) is not None:
+                return time
+        return record.time
 
     def value(self, record: Record, name: str) -> tuple[float | None, str]:
         """Of one field, with its unit."""
@@ -193,8 +267,10 @@ class Interpreter:
         if isinstance(cell, Numeral):
             number: float | None = self.conventions.numbers.read(cell, may_wait)
             unit = cell.unit
+        elif isinstance(cell, bool):
+            return float(cell), SWITCH
         else:
-            number, unit = cell, UNREAD_SWITCH * (cell is _SWITCH_CELL)
+            number, unit = cell, ""
         return None if number != number or number in self.missing_numbers else number, unit
 
     def _apart(self, field: str, prefix: str, measurement: str) -> str:
@@ -253,6 +329,6 @@ class Interpreter:
     def _is_label(self, field: str) -> bool:
         return bool(self._report._is_label and self.options.joint and self._report._is_label(field))
 
-    def _switch(self, value: object) -> float | None:
-        position = switch_position(value)
-        return position if position is None or self._reads_switches else _SWITCH_CELL
+    def _switch(self, value: object) -> bool | None:
+        position = switch_position(value) if self._reads_switches else None
+        return None if position is None else bool(position)

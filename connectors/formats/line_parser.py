@@ -9,7 +9,7 @@ import msgspec
 
 from streamkf.connectors.formats import json_text, table
 from streamkf.connectors.formats.fast_rows import FastRows
-from streamkf.connectors.formats.held_records import HeldRecords
+from streamkf.connectors.formats.held_records import HeldRecords, storable
 from streamkf.connectors.formats.json_lines import JsonLines, starts_json
 from streamkf.connectors.formats.json_records import JsonRecords
 from streamkf.connectors.formats.lines import TOO_LONG, Lines
@@ -20,7 +20,7 @@ from streamkf.connectors.formats.reader import RecordReader
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.sniff import Guess, Sniffer
 from streamkf.connectors.formats.table import Table
-from streamkf.connectors.formats.text_lines import TextLines, is_banner, parse_line
+from streamkf.connectors.formats.text_lines import TextLines, is_banner, parse_line, whole_points
 from streamkf.stream.errors import InputError
 from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
@@ -30,6 +30,7 @@ _SAMPLE_CHARACTERS = 200_000
 _LONGEST_PAUSE = 64  # lines
 _USUAL_LIMIT, _LONGEST_DOCUMENT = ReadOptions.max_record_bytes, 32 << 20
 _HAS_LIST = re.compile(r'\[|\{\s*"\d')
+_DOTTED_DATE = re.compile(r"(?<![\d.])\d\d?\.\d\d?\.(?:\d\d){1,2}(?![\d.])")
 _MOST_LINES_WITHOUT_DATA = 10_000
 
 
@@ -47,6 +48,8 @@ class State(msgspec.Struct):
     has_begun: bool = False  # a JSON document has been taken
     ahead: list[str] = []  # the first lines, among which a preamble's end is looked for
     preamble: list[str] = []
+    open_point: list[str] = []  # lines of line protocol, with a string still open
+    previewed: list[Record] = []  # records that wait to be judged together
 
 
 class LineParser:
@@ -65,6 +68,7 @@ class LineParser:
         self.readings: list[Reading] = []
         self.resumed = False  # the layout came from a checkpoint
         self.cut_off = False  # the last line taken has no line end
+        self._preview_size = 0
         self._sniffer = Sniffer(options, JsonRecords(options))
         self._fast = None if adjust else FastRows(reader)
         self._holder = HeldRecords(reader, self.readings, self.unreadable)
@@ -74,15 +78,22 @@ class LineParser:
         """The fast path is tried less often while it declines."""
         state, place, pause = self.state, 0, 1
         while place < len(lines):
-            is_waiting = state.held or state.doubtful or state.documents is not None
+            is_waiting = (
+                state.held or state.previewed or state.doubtful or state.documents is not None
+            )
             if self._fast and not (is_waiting or self.cut_off):
                 end = self._fast.read(state.layout, lines, place, self.readings)
                 pause = 1 if end > place else min(2 * pause, _LONGEST_PAUSE)
                 state.line, place = state.line + end - place, end
             for line in lines[place : place + pause]:
                 state.line += 1
-                self._take_line(state.line, line)
+                is_text = state.layout is None or isinstance(state.layout, TextLines)
+                for whole in whole_points(state.open_point, line) if is_text else [line]:
+                    self._take_line(state.line, whole)
             place += pause
+        first = state.previewed[:1] if self._reader.live else []
+        if not all(map(self._reader.interpreter.gains_by_waiting, first)):
+            self._release_preview()
 
     def _take_line(self, number: int, line: str) -> None:
         layout = self.state.layout
@@ -166,6 +177,10 @@ class LineParser:
     def _set_likely_marks(self, layout: Table, row: str) -> None:
         numbers = self._reader.interpreter.conventions.numbers
         numbers.likely_marks = ".," if layout.delimiter == ";" else "."
+        # Where a spreadsheet writes semicolons, or dates with dots, 1.234 is often a thousand.
+        is_continental = layout.delimiter == ";" or _DOTTED_DATE.search(row)
+        if is_continental and layout.has_header and self._reader.may_refuse:
+            numbers.likely_marks = numbers.likely_marks.replace(".", "")
         # Where commas part the cells, a bare number cannot hold one, so its point is decimal.
         if layout.delimiter == "," and not re.search(r'"[-+]?\d[\d.]*,\d', row):
             numbers.mark = numbers.mark or "."
@@ -192,6 +207,23 @@ class LineParser:
             record.line = number
             if self._adjust:
                 self._adjust(record)
+            self._accept(record)
+
+    def _accept(self, record: Record) -> None:
+        interpreter, previewed = self._reader.interpreter, self.state.previewed
+        if not (previewed or (record.values and interpreter.is_news(record))):
+            self._holder.accept(record, self.state.held)
+            return
+        previewed.append(storable(record))
+        self._preview_size = self._preview_size or interpreter.devices.sample_size(previewed[0])
+        if len(previewed) >= self._preview_size:
+            self._release_preview()
+
+    def _release_preview(self) -> None:
+        records, self.state.previewed, self._preview_size = self.state.previewed, [], 0
+        if records:
+            self._reader.interpreter.preview(records, self._reader.live)
+        for record in records:
             self._holder.accept(record, self.state.held)
 
     def _records(self, number: int, text: str) -> list[Record] | None:
@@ -228,15 +260,23 @@ class LineParser:
         self._report.skipped -= 1
         return True
 
+    @property
+    def _has_records(self) -> bool:
+        self._release_preview()
+        return bool(self._reader.extractor.series or self.resumed)
+
     def unreadable(self, number: int, problem: Unreadable, text: str = "") -> None:
         # An input that breaks a limit from its start may be endless, so it is refused at once.
-        if isinstance(problem, OverLimit) and not (self._reader.extractor.series or self.resumed):
+        if isinstance(problem, OverLimit) and not self._has_records:
             raise InputError(f"line {number} cannot be read: {problem}")
         self._reader.unreadable(f"{self.place}line {number}", problem, text)
 
     def settle(self, final: bool, may_grow: bool) -> None:
         """Decide on the evidence so far, and let go of all that waits."""
         state = self.state
+        unclosed, state.open_point = state.open_point, []
+        for line in unclosed:
+            self._take_line(state.line, line)
         if state.sample:
             if guess := self._sniffer.best_guess([text for _, text in state.sample]):
                 self._adopt(guess, doubtful=not final)
@@ -252,6 +292,7 @@ class LineParser:
         elif isinstance(state.layout, Nmea):
             self._accept_all(state.line, state.layout.flush())
         self._release_documents(is_all=final and not may_grow)
+        self._release_preview()
         self._holder.release(state.held, may_wait=False)
 
     def limit(self, data: bytes = b"") -> int:
@@ -271,7 +312,6 @@ class LineParser:
         elif self._report.records:
             wanted = "no --field" if self._options.fields else "no field but the time"
             cause = f"{wanted} holds a number"
-            cause += ": see --switches" * bool(self._reader.extractor.unread_switches)
         elif self._report.skipped:
             cause = (
                 "it has only a header, or no line in a known format; see --delimiter and --encoding"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import codecs
+import re
+from collections.abc import Iterable
 
 import msgspec
 
@@ -17,6 +19,11 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+# Those in which Windows saves text. With more to choose from, a few words are judged worse.
+_CODE_PAGES = (*(f"cp125{n}" for n in range(7)), "cp932", "gb18030", "cp949", "big5")
+_TELLING = 0.03
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{3}")
+_NOISE = re.compile(rb"[\x01-\x08\x0e-\x1a]")  # as from a serial port at another speed
 _ONLY_AS_A_FILE = "which is read only from a file or a pipe"
 _NOT_TEXT = {
     b"PK\x03\x04": f"a zip archive or an Excel workbook, {_ONLY_AS_A_FILE}",
@@ -29,22 +36,37 @@ _NOT_TEXT = {
 }
 
 
-def _detect_encoding(start: bytes, final: bool) -> str | None:
-    """None while more bytes are needed. "" is UTF-8, with Windows-1252 for lines that are not."""
-    might_be_wide = len(start) < 4 and (len(start) < 2 or 0 in start[:2])
+def _guess(sample: bytes, among: tuple[str, ...]) -> tuple[str, float]:
+    """The likeliest encoding, or "", and the confidence in it."""
+    import chardet
+
+    found = chardet.detect(
+        sample, include_encodings=among, no_match_encoding=None, compat_names=False
+    )
+    return found["encoding"] or "", found["confidence"]
+
+
+def _code_page(lines: bytes) -> str:
+    """A header is a few words, and a lone ³ or ° in it says nothing against Windows-1252."""
+    name, confidence = _guess(lines, _CODE_PAGES)
+    return name if name and (confidence > _TELLING or _FOREIGN_WORD.search(lines)) else "cp1252"
+
+
+def _wide_encoding(start: bytes, final: bool) -> str | None:
+    """None while more bytes are needed. "" is one in which a line end is one byte."""
+    might_be_wide = len(start) < 2 or (0 in start[:2] and len(start) < 16)
     magics = (*_MARKS, *_NOT_TEXT)
     if not final and (might_be_wide or any(m != start and m.startswith(start) for m in magics)):
         return None
     for magic, kind in _NOT_TEXT.items():
         if start.startswith(magic):
             raise InputError(f"the input is not text but {kind}")
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    zeros = [byte == 0 for byte in start[:4]]
-    if zeros == [False, True, False, True]:
-        return "utf-16-le"
-    return "utf-16-be" if zeros == [True, False, True, False] else ""
+    marked = next((encoding for mark, encoding in _MARKS.items() if start.startswith(mark)), "")
+    return marked or (_guess(start[:16], tuple(_MARKS.values()))[0] if 0 in start[:2] else "")
+
+
+def _is_utf8(line: bytes | bytearray) -> bool:
+    return line.isascii() or line.decode(errors="ignore").encode() == line
 
 
 class Lines(msgspec.Struct):
@@ -53,10 +75,14 @@ class Lines(msgspec.Struct):
     unfinished: bytearray = msgspec.field(default_factory=bytearray)  # the start of a line
     after_return: bool = False
     overflowing: bool = False
-    saw_windows_text: bool = False
+    code_page: str = ""  # of the lines that are not UTF-8
+    saw_windows_text: bool = False  # as state files up to version 5 say "cp1252"
+
+    def __post_init__(self) -> None:
+        self.code_page = self.code_page or "cp1252" * self.saw_windows_text
 
     def describe(self) -> str:
-        return self.encoding or ("cp1252" if self.saw_windows_text else "utf-8")
+        return self.encoding or self.code_page or "utf-8"
 
     def split(self, data: bytes, limit: int, final: bool = False) -> list[str]:
         data = self._single_line_ends(self._narrow(data, final))
@@ -80,7 +106,7 @@ class Lines(msgspec.Struct):
         """Recode to UTF-8, in which lines can be cut without decoding."""
         data, self.undecoded = self.undecoded + data, b""
         if self.encoding is None:
-            self.encoding = _detect_encoding(data, final)
+            self.encoding = _wide_encoding(data, final)
         if self.encoding is None:
             self.undecoded = data
             return b""
@@ -102,13 +128,19 @@ class Lines(msgspec.Struct):
     def _decode(self, block: bytes, limit: int) -> list[str]:
         if len(block) <= limit and block.isascii() and b"\0" not in block:
             return block.decode().split("\n")
-        return [TOO_LONG if len(line) > limit else self.text(line) for line in block.split(b"\n")]
+        lines = block.split(b"\n")
+        return [TOO_LONG if len(line) > limit else self.text(line, lines) for line in lines]
 
-    def text(self, line: bytes | bytearray) -> str:
+    def text(self, line: bytes | bytearray, beside: Iterable[bytes] = ()) -> str:
         try:
             text = line.decode()
         except UnicodeDecodeError:
-            self.saw_windows_text = True
-            text = line.decode("cp1252", "replace")
+            if not (self.code_page or _NOISE.search(line)):
+                others = (one for one in beside if not (_is_utf8(one) or _NOISE.search(one)))
+                words = dict.fromkeys(
+                    re.sub(rb"[\d.:]{2,}", b"", one) for one in (bytes(line), *others)
+                )
+                self.code_page = _code_page(b"\n".join(words))
+            text = line.decode(self.code_page or "cp1252", "replace")
         # A power cut leaves NULs in a log, and joining files leaves byte-order marks in the middle.
         return text.replace("\0", "").lstrip("\ufeff")

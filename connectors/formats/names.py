@@ -60,38 +60,18 @@ _SECONDS_IN = {
     **dict.fromkeys(("min", "minutes"), 60.0),
     **dict.fromkeys(("h", "hr", "hours"), 3600.0),
 }
+_DEVICE_WORDS = frozenset(
+    "device dev sensor node entity station host hostname topic site machine meter probe logger "
+    "asset vehicle serial imei mmsi icao".split()
+)
+_NAMING_WORDS = frozenset("id uid uuid eui mac sn name serial no nr number".split())
 _IDENTITY_WORDS = frozenset(
-    [
-        "id",
-        "uid",
-        "uuid",
-        "eui",
-        "mac",
-        "addr",
-        "address",
-        "serial",
-        "sn",
-        "imei",
-        "mmsi",
-        "icao",
-        "rom",
-        "device",
-        "sensor",
-        "node",
-        "entity",
-        "station",
-        "host",
-        "topic",
-        "tag",
-        "name",
-        "model",
-        "channel",
-        "location",
-        "room",
-        "site",
-        "machine",
-        "meter",
-    ]
+    "id uid uuid eui mac addr address serial sn imei mmsi icao rom device sensor node entity "
+    "station host topic tag name model channel location room site machine meter".split()
+)
+_STATE_WORDS = frozenset(
+    "state status mode type event unit units note comment method quality level flag phase "
+    "timezone tz".split()
 )
 _CODE_WORDS = frozenset(
     ["version", "firmware", "fw", "ver", "ssid", "code", "payload", "data", "key", "hash"]
@@ -175,6 +155,29 @@ def seconds_per_unit(path: str) -> float:
 def is_identity(path: str) -> bool:
     parts = words(_leaf(path))
     return bool(parts) and (parts[-1] in _IDENTITY_WORDS or parts[0] == "serial")
+
+
+@lru_cache(maxsize=4096)
+def is_device(path: str) -> bool:
+    """Whether it names what made the record, as sensor_id does and gateway_id does not."""
+    parts = words(path)
+    thing = parts[-2:-1] if is_number_of_a_thing(path) else parts[-1:]
+    is_device = not _DEVICE_WORDS.isdisjoint(thing) or parts[-2:] == ("unit", "id")
+    return is_device and not is_in_a_list(path)
+
+
+def is_number_of_a_thing(path: str) -> bool:
+    """A number under sensor_id is a name. Under sensor it may be the reading."""
+    parts = words(path)
+    return len(parts) > 1 and parts[-1] in _NAMING_WORDS
+
+
+def is_state(path: str) -> bool:
+    return not _STATE_WORDS.isdisjoint(words(_leaf(path)))
+
+
+def is_in_a_list(path: str) -> bool:
+    return any(step.isdigit() for step in path.split(".")[:-1])
 
 
 @lru_cache(maxsize=4096)

@@ -17,7 +17,7 @@ from streamkf.connectors.formats.records import Record
 _AIS = ("VDM", "VDO")
 _KINDS = {*nmea_sentences.KINDS, *_AIS, "GSA", "GSV", "GST", "GBS", "GRS", "TXT", "DTM", "VLW"}
 _RECEIVERS = ("PMTK", "PSRF", "PUBX", "PGRM", "PAIR", "PQTM", "PGTOP", "PGACK")
-_MOST_KINDS = 200
+_MOST_KINDS, _MOST_TRANSDUCERS = 200, 2000
 _MOST_BETWEEN_FIXES = 2000  # records. After more, the receiver's last time is no longer theirs
 
 
@@ -58,6 +58,7 @@ class Nmea(msgspec.Struct, tag="nmea"):
     usual: set[str] = set()  # the kinds of the last two fixes. With all of them, one is complete
     last_kinds: set[str] = set()
     checked: set[str] = set()  # addresses that come with a checksum
+    transducers: dict[str, tuple[str, str]] = {}  # by name: the kind and the unit that had it first
 
     @property
     def is_waiting(self) -> bool:
@@ -74,6 +75,8 @@ class Nmea(msgspec.Struct, tag="nmea"):
         said = nmea_sentences.read(sentence.address, sentence.cells)
         if said is None or not (said.values or said.clock is not None):
             return None
+        if sentence.address[2:] == "XDR":
+            said = Said({self._transducer(*key.split(",")): x for key, x in said.values.items()})
         kind = " ".join([sentence.address, *said.values])
         if said.has_clock:
             return self._timed(sentence, kind, said)
@@ -85,6 +88,15 @@ class Nmea(msgspec.Struct, tag="nmea"):
 
     def flush(self) -> list[Record]:
         return self._give_out() + self.clock.release()
+
+    def _transducer(self, name: str, kind: str, unit: str) -> str:
+        """A battery's volts and amperes may have one name. The first keeps it."""
+        if len(self.transducers) < _MOST_TRANSDUCERS:
+            self.transducers.setdefault(name, (kind, unit))
+        first_kind, first_unit = self.transducers.get(name, (kind, unit))
+        if kind != first_kind:
+            return f"{name}_{kind}"
+        return f"{name}_{unit}" if unit and first_unit and unit != first_unit else name
 
     def _sentence(self, line: str) -> Sentence | None:
         sentence = find_sentence(line)

@@ -163,11 +163,13 @@ def _vhw(c: list[str]) -> Said:
 
 
 def _xdr(c: list[str]) -> Said:
+    """Each value is under its name, kind and unit, with commas between them."""
     values: Values = {}
-    for kind, value, _, name in zip(c[::4], c[1::4], c[2::4], c[3::4], strict=False):
+    for kind, value, unit, name in zip(c[::4], c[1::4], c[2::4], c[3::4], strict=False):
         if kind:
             label = name if name[:1].isalpha() else _TRANSDUCERS.get(kind, kind) + name
-            values[label if label not in values else f"{label}_{kind}"] = _number(value)
+            label += f"_{kind}" * (f"{label},{kind},{unit}" in values)
+            values[f"{label},{kind},{unit}"] = _number(value)
     return Said(values)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Collection
 
 import msgspec
 
+from streamkf.connectors.formats.nmea import Nmea
 from streamkf.connectors.formats.numbers import Numbers
 from streamkf.connectors.formats.times import Times
 
@@ -34,6 +35,21 @@ class Documents(msgspec.Struct):
     senml_first: dict[str, tuple[str, str]] = {}  # by name: "v" or "s", and the unit
 
 
+class Group(msgspec.Struct, array_like=True):
+    """How the devices in one topic, or in an input without topics, are told apart."""
+
+    first: float = 0.0  # its first record's time
+    keys: list[str] = []
+    # By field, whether a key or only watched: the values that add nothing to a series' name.
+    unnamed: dict[str, set[str]] = {}
+
+
+class Devices(msgspec.Struct):
+    groups: dict[str, Group] = {}
+    latest: float | None = None  # the time of the last record
+    keyed: set[str] = set()  # the fields that have had numbers beside a key, each after its topic
+
+
 class Conventions(msgspec.Struct):
     """The way this input is written."""
 
@@ -45,3 +61,6 @@ class Conventions(msgspec.Struct):
     documents: Documents = msgspec.field(default_factory=Documents)
     measurements: dict[str, str] = {}  # by series: that of InfluxDB which had the name first
     quoted_numbers: set[str] = set()  # the fields in which ="12" is a number all the same
+    devices: Devices = msgspec.field(default_factory=Devices)
+    has_previewed: bool = False
+    nmea: dict[str, Nmea] = {}  # by topic, where sentences come in messages

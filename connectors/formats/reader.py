@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 
+from streamkf.connectors.formats.devices import Seen
 from streamkf.connectors.formats.extract import Extractor, Memory
 from streamkf.connectors.formats.interpret import Interpreter
 from streamkf.connectors.formats.json_records import JsonRecords
-from streamkf.connectors.formats.key_hint import WATCHED_RECORDS, KeyHint
-from streamkf.connectors.formats.plans import Conventions
+from streamkf.connectors.formats.plans import Conventions, Devices
 from streamkf.connectors.formats.problems import Unreadable, excerpt
 from streamkf.connectors.formats.records import Record
 from streamkf.stream.errors import InputError
@@ -16,8 +16,7 @@ from streamkf.stream.readings import Reading, ReadOptions
 from streamkf.stream.report import Report
 
 _SHOWN = 5
-_SWITCH_NOTES, _SWITCHES_SHOWN = 20, 12
-_HINT_AFTER = (20, 200, WATCHED_RECORDS)
+_FIRST_REMINDER = 20  # records, or fields passed over
 _FEW_BEGINNINGS, _MANY_BEGINNINGS = 20, 5000  # the least to question at the end, and on the way
 
 
@@ -29,32 +28,33 @@ def _listed(keys: list[str], most: int) -> str:
 class RecordReader:
     """The part that streams of lines and single messages share."""
 
-    def __init__(self, options: ReadOptions, report: Report, live: bool) -> None:
+    def __init__(
+        self, options: ReadOptions, report: Report, live: bool, may_refuse: bool = False
+    ) -> None:
+        """Unless it `may_refuse`, what is unclear must not end the run."""
         self.options, self.report, self.live = options, report, live
         self.documents = JsonRecords(options, report)
         self.interpreter = Interpreter(options, report)
         self.documents.memory = self.interpreter.conventions.documents
+        self.may_refuse = self.interpreter.devices.may_refuse = may_refuse
         self._has_used_time = False
         self.extractor = Extractor(options, report)
         self.first_problem: str | None = None
         self.time_fields: list[str] | None = None
         self.is_in_new_file = False  # which may have its time in other fields
-        self._hint = KeyHint()
+        self.unfinished_fixes: set[str] = set()  # the topics whose NMEA waits for more
         self._beginnings = 0  # records that began a series
         self._named: set[str] = set()  # fields with no number, of which the user has been told
-        self._named_among = self._reminders = self._switches_named = self._switch_notes = 0
-        self._next_reminder = _HINT_AFTER[0]
-
-    @property
-    def is_watching(self) -> bool:
-        """Whether records are still being watched for signs of several devices."""
-        return not self.options.keys and self._hint.is_watching
+        self._named_among = self._reminders = 0
+        self._next_reminder = _FIRST_REMINDER
 
     @property
     def is_settled(self) -> bool:
         """Whether a record like those before it can teach nothing more."""
         has_time = self._has_used_time or not self.options.time
-        return self.time_fields is not None and has_time and not self.is_watching
+        return (
+            self.time_fields is not None and has_time and not self.interpreter.devices.is_sampling
+        )
 
     def count_block(self, records: int, taken: int, ignored: int) -> None:
         report = self.report
@@ -85,10 +85,19 @@ class RecordReader:
             self.time_fields = self.interpreter.plan(record).time or (
                 ["given by the format"] if record.time is not None and not record.topic else []
             )
-        if self.is_watching:
-            self._hint.watch(record, self.report._is_label)
-            if self._hint.records in _HINT_AFTER:
-                self.advise()
+        interpreter = self.interpreter
+        if row.values:
+            interpreter.devices.memory.latest = row.time
+        if interpreter.devices.is_sampling:
+            prefix, clock = interpreter.prefix(record), interpreter.plan(record).time
+            interpreter.devices.watch(Seen(record, prefix, row.time, clock))
+        if self.live and self.report.records == _FIRST_REMINDER:
+            self._name_unfound()
+
+    def preview(self, records: Sequence[Record]) -> None:
+        """Those of one message, which cannot wait for others."""
+        if any(map(self.interpreter.is_news, records)):
+            self.interpreter.preview(records, is_live=True)
 
     def _count(self, record: Record, gave_reading: bool, began_series: bool) -> None:
         report = self.report
@@ -100,8 +109,6 @@ class RecordReader:
         if began_series and self._beginnings == _MANY_BEGINNINGS:
             self._question_key()
         # A live run has no end at which to say this.
-        if self.live and self.extractor.unread_switches and not self._switch_notes:
-            self._name_switches()  # those that come later are gathered for `review`
         if self.live and (not gave_reading or report.ignored >= self._next_reminder):
             self._name_passed_over()
 
@@ -119,8 +126,7 @@ class RecordReader:
         if self._reminders >= _SHOWN or len(self.extractor.memory.waiting) == self._named_among:
             return
         self._named_among = len(self.extractor.memory.waiting)
-        switches = self.extractor.unread_switches
-        if keys := self._unnamed(k for k in self.extractor.without_numbers() if k not in switches):
+        if keys := self._unnamed(self.extractor.without_numbers()):
             self._reminders += 1
             self.report.note(
                 f"note: no number {'yet ' * self.live}in {_listed(keys, _SHOWN)}: passed over"
@@ -132,21 +138,8 @@ class RecordReader:
         self._named.update(new)
         return new
 
-    def _name_switches(self) -> None:
-        switches = self.extractor.unread_switches
-        if len(switches) == self._switches_named or self._switch_notes >= _SWITCH_NOTES:
-            return
-        self._switches_named = len(switches)
-        if keys := self._unnamed(key for key in switches if key not in self.extractor.series):
-            self._switch_notes += 1
-            self.report.note(
-                f"note: true or false, on or off, or open or closed in "
-                f"{_listed(keys, _SWITCHES_SHOWN)}: passed over. --switches reads them as 1 and 0"
-            )
-
     def review(self) -> None:
         """Say what a live input has lacked or passed over so far."""
-        self._name_switches()
         self._name_passed_over()
         self._name_unfound()
 
@@ -159,10 +152,8 @@ class RecordReader:
             self.report.note(f"warning: so far {self._unused_time()}", once="unused time")
 
     def finish(self) -> None:
-        self.advise()
         self.interpreter.require_named_fields()
         self._question_key()
-        self._name_switches()
         if self.extractor.series:
             self._require_used_time()
             self._name_passed_over()
@@ -176,12 +167,6 @@ class RecordReader:
             f"--time {self.options.time!r} gave no reading its time: it is blank, or not in the "
             "records that hold the numbers"
         )
-
-    def advise(self) -> None:
-        if advice := self._hint.advice(self.extractor.fields):
-            self.report.note(f"note: {advice}", once="key")
-        if self.live and self._hint.records >= _HINT_AFTER[0]:
-            self._name_unfound()
 
     def count_empty(self) -> None:
         """For a document with no record in it."""
@@ -202,14 +187,20 @@ class RecordReader:
     def restore(self, conventions: Conventions, memory: Memory, series: Container[str]) -> None:
         """Carry on from a checkpoint. Options given now overrule what was learned then."""
         if conventions.chosen_by != self.interpreter.conventions.chosen_by:
-            conventions.plans, conventions.found = {}, set()
+            conventions.plans, conventions.found, conventions.devices = {}, set(), Devices()
             conventions.chosen_by = self.interpreter.conventions.chosen_by
         if self.options.decimal:
             conventions.numbers.mark, conventions.numbers.assumed_from = self.options.decimal, None
         if self.options.dayfirst is not None:
             conventions.times.dayfirst = self.options.dayfirst
         self.interpreter.conventions, self.documents.memory = conventions, conventions.documents
+        self.keep_devices(conventions.devices)
+        self.unfinished_fixes = set(conventions.nmea)
         self.extractor.restore(memory, series)
+
+    def keep_devices(self, devices: Devices) -> None:
+        """Name them as an earlier input did."""
+        self.interpreter.conventions.devices = self.interpreter.devices.memory = devices
 
     def detected_in_messages(self, name: str) -> dict[str, str]:
         found = self.detected()
@@ -222,6 +213,8 @@ class RecordReader:
     def detected(self) -> dict[str, str]:
         conventions = self.interpreter.conventions
         found = {"time": " + ".join(self.time_fields or ["none"])}
+        if keys := {key: 0 for one in conventions.devices.groups.values() for key in one.keys}:
+            found["keys"] = ", ".join([*self.options.keys, *keys])
         if conventions.times.dayfirst is not None:
             found["dates"] = "day first" if conventions.times.dayfirst else "month first"
         if conventions.numbers.mark == ",":

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
-from streamkf.connectors.formats import names, time_field, times, zones
+from streamkf.connectors.formats import day_numbers, names, time_field, times, zones
 from streamkf.connectors.formats.numbers import is_missing_word, scan
 from streamkf.connectors.formats.plans import Conventions, Plan
 from streamkf.connectors.formats.problems import Unreadable, excerpt
@@ -15,14 +15,21 @@ from streamkf.connectors.formats.records import Record
 from streamkf.stream.errors import InputError
 from streamkf.stream.report import Report
 
-_PLAUSIBLE_DAYS = (32_874, 54_789)  # 1990 to 2050, as spreadsheets count days
 _DAY_ZERO = datetime(1899, 12, 30)
 _CLOCK_FORMS = {2: "the hour", 4: "HHMM", 6: "HHMMSS"}
+
+
+def may_count_days(record: Record) -> bool:
+    fields = time_field.detect(record)
+    return len(fields) == 1 and day_numbers.is_plausible(
+        time_field.as_number(record.get(fields[0]))
+    )
 
 
 class RecordTimes:
     def __init__(self, timezone: str | None, report: Report) -> None:
         self._report, self._zone_name = report, timezone
+        self.sample: Sequence[Record] = ()  # while records are being previewed
         self._zone = zones.given_zone(timezone) if timezone else None
         if timezone and not self._zone:
             raise InputError(
@@ -30,10 +37,11 @@ class RecordTimes:
                 "or an offset such as +01:00"
             )
 
-    def complete(self, plan: Plan, record: Record) -> None:
+    def complete(self, plan: Plan, record: Record, others: Iterable[Plan]) -> None:
         """Settle how the plan's time is written, and say what had to be guessed."""
         if len(plan.time) == 1:
-            plan.counts_days = self._counts_days(plan.time[0], record.get(plan.time[0]))
+            same = next((other for other in others if other.time == plan.time), None)
+            plan.counts_days = same.counts_days if same else self._counts_days(plan.time[0], record)
         elif len(plan.time) == 2:
             day, clock = plan.time
             plan.clock_digits = time_field.clock_digits(clock, record.get(clock))
@@ -48,18 +56,17 @@ class RecordTimes:
         if name and zone and (doubt := zones.doubt_about(name, zone)):
             self._report.note(doubt, once="fixed zone")
 
-    def _counts_days(self, field: str, value: Any) -> bool:
-        """46091.2604 is a date that lost its format, but 46091 may well be seconds."""
-        number = time_field.as_number(value)
-        if number is None or not _PLAUSIBLE_DAYS[0] <= number <= _PLAUSIBLE_DAYS[1]:
+    def _counts_days(self, field: str, record: Record) -> bool:
+        """46091.2604 may be a date that lost its format, or the seconds since midnight."""
+        value = record.get(field)
+        if not day_numbers.is_plausible(time_field.as_number(value)) or names.has_time_unit(field):
             return False
-        if names.has_time_unit(field):
-            return False
-        days = names.is_called_date(field) or round(number, 3) != number
+        numbers = (time_field.as_number(one.get(field)) for one in self.sample or [record])
+        days = names.is_called_date(field) or day_numbers.are_days(filter(None, numbers))
         self._report.note(
             f"note: the time {value} is read as "
             + ("a spreadsheet's day number" if days else "seconds, not as a spreadsheet's days")
-            + ": if that is wrong, save it as a date, or pass --no-time",
+            + f". If that is wrong, call its column {'time_s' if days else 'date'}",
             once="day numbers",
         )
         return days

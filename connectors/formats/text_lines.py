@@ -38,6 +38,10 @@ _INFLUX = re.compile(
     rf"(?P<measurement>(?:[^\s,\\]|\\.)++)(?P<tags>(?:,{_PLAIN}={_PLAIN})*+) "
     rf"(?P<fields>{_FIELD}(?:,{_FIELD})*+)(?: (?P<time>-?\d{{1,19}}))?"
 )
+_OPEN_STRING = re.compile(
+    rf'(?:[^\s,\\]|\\.)++(?:,{_PLAIN}={_PLAIN})*+ (?:{_FIELD},)*+{_PLAIN}="(?:[^"\\]|\\.)*+'
+)
+_LINES_OF_A_POINT = 200
 _INFLUX_BOOLEANS = {"t": True, "true": True, "f": False, "false": False}
 _TOPIC = re.compile(r"([^\s\d,;:={\"][^\s,;=\"]*|\d+/[^\s\d][^\s,;=]*)[ \t]+(.*)")
 _SPACED_TOPIC = re.compile(r"([\w-]+/[\w ./-]{1,200}?) (\{.*|-?[\d.]+)")
@@ -45,6 +49,22 @@ _SPACED_TOPIC = re.compile(r"([\w-]+/[\w ./-]{1,200}?) (\{.*|-?[\d.]+)")
 
 def is_banner(line: str) -> bool:
     return bool(BANNER.match(line))
+
+
+def whole_points(open_point: list[str], line: str) -> list[str]:
+    """Join the lines of line protocol that has a newline in a string, which wait in `open_point`.
+
+    A stray quote must not swallow good lines.
+    """
+    if not (open_point or '="' in line):
+        return [line]
+    text = "\n".join([*open_point, line])
+    if len(open_point) < _LINES_OF_A_POINT and _OPEN_STRING.fullmatch(text):
+        open_point.append(line)
+        return []
+    lines = [text] if _INFLUX.fullmatch(text.strip()) else [*open_point, line]
+    open_point.clear()
+    return lines
 
 
 def _unescape(text: str) -> str:

@@ -97,7 +97,11 @@ class MqttSource(MessageSource):
         try:
             keeper = await connection.start(has_worked=bool(self._position.subscriptions))
             keeper.add_done_callback(lambda _: self._inbox.arrived.set())
-            while await self._inbox.arrived.wait() and not keeper.done():
+            while not keeper.done():
+                if not await self._arrives(self._inbox.arrived):
+                    yield self._after_pause()
+                if keeper.done() or not self._inbox.arrived.is_set():
+                    continue
                 messages, numbers = self._inbox.take()
                 if messages and self._journal:
                     self._keep(self._journal.append(msgspec.msgpack.encode(messages)), messages)

@@ -29,6 +29,10 @@ else:
 _TOKEN_VARIABLE = "STREAMKF_LISTEN_TOKEN"
 _BATCH_BYTES = 1 << 20
 _REMINDER_SECONDS = 600
+# In seconds. Without one, a time's size tells its unit.
+_PRECISIONS = {"": 0.0, "auto": 0.0, "ms": 1e-3, "millisecond": 1e-3, "m": 60.0, "h": 3600.0}
+_PRECISIONS |= dict.fromkeys(["n", "ns", "nanosecond"], 1e-9) | dict.fromkeys(["s", "second"], 1.0)
+_PRECISIONS |= dict.fromkeys(["u", "us", "µ", "µs", "microsecond"], 1e-6)
 _QUIET = logging.Logger("listen", logging.CRITICAL)  # a client's bad request is no traceback
 
 
@@ -80,7 +84,10 @@ class ListenSource(BodySource):
         for readings in self._replay():
             yield readings
         async with self._serving():
-            while await self._arrived.wait():
+            while True:
+                if not await self._arrives(self._arrived):
+                    yield self._after_pause()
+                    continue
                 count = size = 0
                 while count < len(self._waiting) and size < _BATCH_BYTES:
                     count, size = count + 1, size + len(self._waiting[count][0].data)
@@ -130,7 +137,10 @@ class ListenSource(BodySource):
     async def _answer(self, request: web.Request) -> web.Response:
         try:
             self._admit(request)
-            records, unreadable = await self._hand_in(request, await self._body_of(request))
+            body = await self._body_of(request)
+            if request.path.endswith("/query") and body.startswith(b"q=CREATE+DATABASE"):
+                return web.json_response({"results": [{}]})  # as InfluxDB's clients begin
+            records, unreadable = await self._hand_in(request, body)
         except _Refusal as refusal:
             self._note_refusal(request.remote, refusal.cause)
             answer = web.Response(
@@ -139,11 +149,14 @@ class ListenSource(BodySource):
             answer.force_close()
             return answer
         self._seats.renew(request.transport)
-        if not unreadable:
+        # InfluxDB's clients take anything else for a failure.
+        if not unreadable or (request.path.endswith("/write") and unreadable < records):
             return web.Response(status=204)
         # Anything but 2xx makes a client send the readable records again.
         status = 400 if unreadable == records else 200
-        return web.json_response({"records": records, "unreadable": unreadable}, status=status)
+        counts = {"records": records, "unreadable": unreadable}
+        error = {"error": "unable to parse"} if status == 400 else {}  # which Telegraf looks for
+        return web.json_response(counts | error, status=status)
 
     def _admit(self, request: web.Request) -> None:
         if not self._rate.allows(request.remote):
@@ -182,7 +195,12 @@ class ListenSource(BodySource):
         self._last_arrival = max(time.time(), self._last_arrival + 1e-6)
         topic = request.path.strip("/").encode(errors="replace").decode()
         answer: asyncio.Future[Outcome | None] = asyncio.get_running_loop().create_future()
-        self._waiting.append((Body(topic, data, self._last_arrival), answer))
+        precision = request.query.get("precision", "")
+        if precision not in _PRECISIONS:
+            raise _Refusal(400, "precision is none of ns, us, ms, s, m and h")
+        self._waiting.append(
+            (Body(topic, data, self._last_arrival, _PRECISIONS[precision]), answer)
+        )
         self._arrived.set()
         if not self._is_listening or (outcome := await answer) is None:
             raise _Refusal(503, "streamkf is stopping", {"Retry-After": "5"})

@@ -52,7 +52,7 @@ cdef class Rows:
     cdef object converter, make_reading
     cdef list fields, keys, times  # the places of their cells
     cdef list answers, values
-    cdef dict targets, units, waiting, unread_switches
+    cdef dict targets, units, waiting, gauges
     cdef set series, missing
     cdef Cell* cells
     cdef Py_ssize_t width, records, taken, ignored, waited_enough
@@ -68,7 +68,7 @@ cdef class Rows:
         self.answers, self.values = [{} for _ in self.fields], [None] * len(self.fields)
         self.targets, self.units, self.waiting = {}, converter.units, converter.waiting
         self.series, self.missing = converter.series, converter.missing
-        self.unread_switches, self.waited_enough = converter.unread_switches, converter.waited_enough
+        self.gauges, self.waited_enough = converter.gauges, converter.waited_enough
         self.mark, self.is_assumed = ord(converter.mark or "\0"), converter.is_assumed
         self.dayfirst = -1 if converter.dayfirst is None else converter.dayfirst
         self.is_table, self.is_joint = converter.is_table, converter.is_joint
@@ -134,10 +134,9 @@ cdef class Rows:
                 numbers += bool(unit)
                 if unit and self.units.get(unit_keys[n]) != unit:
                     return False
-                if is_switch and key not in self.unread_switches:
-                    if self.is_joint or key not in self.series:
-                        return False
-            if value is not None and self.missing and value in self.missing:
+                if is_switch and self.gauges.get(unit_keys[n]):
+                    value = None
+            elif value is not None and self.missing and value in self.missing:
                 value = None
             if not (self.is_joint or key in self.series):
                 waiting = self.waiting.get(key)

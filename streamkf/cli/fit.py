@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from streamkf.cli.reading import takes_source
+from streamkf.cli.reading import Overwrite, takes_source
 
 if TYPE_CHECKING:
     from streamkf.stream import Source
@@ -49,15 +49,19 @@ def fit(
     order: Annotated[
         int | None, Option(min=0, metavar="N", help="Lags, for --regimes (1) or kernel (6).")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Fit a model to a recording, and check how well it explains it."""
     import streamkf as sk
     from streamkf.cli.messages import say
     from streamkf.cli.recording import read_all
     from streamkf.config.models import filter_for, read_model
+    from streamkf.connectors.output_guard import must_replace
     from streamkf.stream.outputs import refuse_shared_files
 
     refuse_shared_files({"the input": source.path, "the output": output}.items())
+    if output:
+        must_replace(output, _is_model, overwrite)
     series = read_all(source)
     say(source.report.summary())
     if len(series) > 1:
@@ -88,6 +92,16 @@ def fit(
         except OSError as error:
             raise sk.OutputError(f"cannot write {output}: {error.strerror}") from None
         say(f"the model is in {output}: use it with streamkf run --model")
+
+
+def _is_model(path: Path) -> bool:
+    from streamkf.models import load_model
+
+    try:
+        load_model(path)
+    except ValueError:
+        return False
+    return True
 
 
 def _show_signal_and_noise(model: Any) -> None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from streamkf.cli.reading import takes_source
+from streamkf.cli.reading import Overwrite, takes_source
 from streamkf.config.filtering import FilterFlags, length_of
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ def forecast(
     output: Annotated[
         Path | None, Option("--output", "-o", help="Draw it, to a .png, .svg or .pdf path.")
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Forecast each series of a recording or of a state file, also while a run holds that.
 
@@ -63,7 +64,7 @@ def forecast(
     from streamkf.cli.running import write_all
     from streamkf.connectors.file_sink import CsvSink
     from streamkf.connectors.history import History
-    from streamkf.connectors.pictures import PICTURE_POINTS, save_picture
+    from streamkf.connectors.pictures import PICTURE_POINTS, refuse_foreign_picture, save_picture
     from streamkf.filters.saving.stand_ins import NoCode
     from streamkf.stream import ArrivalEvent, ForecastEvent, InputError, open_sink
     from streamkf.stream.forecasts import arrival, forecast_events, old_enough
@@ -76,11 +77,14 @@ def forecast(
     as_table = prints and sys.stdout.isatty()
     history = History()
     history.path = output
-    sinks = [open_sink(url) for url in to or (["-"] if prints and not as_table else [])]
+    urls = to or (["-"] if prints and not as_table else [])
+    sinks = [open_sink(url, overwrite=overwrite) for url in urls]
     for sink in sinks:
         if isinstance(sink, CsvSink):
             sink.hold_only(ForecastEvent if until is None else ArrivalEvent)
     outputs = Outputs([*sinks, history] if output else sinks, source)
+    if output:
+        refuse_foreign_picture(output, overwrite)
 
     batches: list[list[Event]] = []
     without_code: list[tuple[str, str]] = []

@@ -31,7 +31,7 @@ _FLAGS = {
     "time": "--time, --no-time, --timezone",
     "dates": "--dayfirst, --monthfirst",
     "decimal mark": "--decimal",
-    "keys": "--key",
+    "keys": "--key, --no-key",
     "series": "--field, --joint, --missing",
 }
 
@@ -66,7 +66,7 @@ def inspect(
     if not series:
         raise InputError(f"no reading came in {seconds:g} s: wait longer with --seconds")
     found = source.detected()
-    found["keys"] = ", ".join(source.options.keys) or "none"
+    found["keys"] = found.pop("keys", ", ".join(source.options.keys) or "none")
     found["series"] = f"{len(series):,} in the first {counted(source.report.records, 'record')}"
     width = min(max(map(len, found.values())), 40)
     is_text = "encoding" in found  # nothing else has a delimiter

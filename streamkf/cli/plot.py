@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from streamkf.cli.reading import takes_source
+from streamkf.cli.reading import Overwrite, takes_source
 from streamkf.config.filtering import FilterFlags, length_of
 
 if TYPE_CHECKING:
@@ -31,12 +31,13 @@ def plot(
         str | None,
         Option(metavar="LENGTH", help="Draw the forecast too: as 48h, or a number of readings."),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Draw a recording: estimates, expected band, jumps and alerts. Ctrl-C draws a live feed."""
     from streamkf.cli.running import notes_on, run_to_end
     from streamkf.config.models import prepare
     from streamkf.connectors.history import History
-    from streamkf.connectors.pictures import PICTURE_POINTS, save_picture
+    from streamkf.connectors.pictures import PICTURE_POINTS, refuse_foreign_picture, save_picture
     from streamkf.stream import InputError, Pipeline
     from streamkf.stream.forecasts import forecast_events, old_enough
 
@@ -45,7 +46,9 @@ def plot(
     history = History()
     history.path = output
     sinks = [*notes_on(flags), history]
-    run_to_end(pipeline := Pipeline(source, make_filter, sinks, angles=flags.angles or ()))
+    pipeline = Pipeline(source, make_filter, sinks, angles=flags.angles or ())
+    refuse_foreign_picture(output, overwrite)
+    run_to_end(pipeline)
     if not history.series:
         raise InputError("there is no estimate to draw")
     history.fields = pipeline._table.fields()

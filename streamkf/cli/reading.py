@@ -13,6 +13,10 @@ from typer import Option
 from streamkf.cli.messages import explained, say
 from streamkf.config.filtering import FilterFlags
 
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace an output file that streamkf did not write.")
+]
+
 
 def _name(flag: str, meaning: str) -> Any:
     return Option(flag, metavar="NAME", help=meaning, show_default=False)
@@ -35,6 +39,7 @@ def _flags(
     keys: Annotated[
         list[str] | None, _name("--key", "The field that tells devices apart. May be repeated.")
     ] = None,
+    no_key: Annotated[bool, Option("--no-key", help="Take no field for a key.")] = False,
     time: Annotated[str | None, _name("--time", "The field that holds the time.")] = None,
     no_time: Annotated[bool, Option("--no-time", help="Take no field for the time.")] = False,
     missing: Annotated[
@@ -57,8 +62,8 @@ def _flags(
     joint: Annotated[bool, Option("--joint", help="Filter the fields as one vector.")] = False,
     switches: Annotated[
         bool,
-        Option("--switches", help="Read true and false, ON and OFF, open and closed as 1 and 0."),
-    ] = False,
+        Option(help="Read true and false, ON and OFF, open and closed as 1 and 0."),
+    ] = True,
     strict: Annotated[bool, Option("--strict", help="Stop at an unreadable record.")] = False,
     max_record_bytes: Annotated[int, Option(min=1, metavar="N", help="Longest record.")] = 2**20,
     max_fields: Annotated[int, Option(min=1, metavar="N", help="Most in one record.")] = 10_000,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from streamkf.cli.reading import takes_settings
+from streamkf.cli.reading import Overwrite, takes_settings
 from streamkf.config.filtering import DASHBOARD_PORT
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ def _flags(
             "http[s]://, notify:, alertmanager://, influx:// or postgresql://. May be repeated.",
         ),
     ] = None,
+    overwrite: Overwrite = False,
     events: Annotated[
         list[str] | None,
         Option(metavar="TYPES", help="Send the sinks only these, such as alert,clear."),

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from streamkf._words import counted
-from streamkf.cli.reading import takes_source
+from streamkf.cli.reading import Overwrite, takes_source
 from streamkf.config.filtering import AngleFlag, TrackingFlags
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def smooth(
         ),
     ] = None,
     angles: AngleFlag = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Estimate every reading of a recording from all of them, earlier and later."""
     from streamkf.cli.messages import say
@@ -55,6 +56,7 @@ def smooth(
     from streamkf.cli.smooth_tracks import smoothed_track
     from streamkf.config.models import read_model
     from streamkf.config.tracking import refuse_sensor_flags, tracked
+    from streamkf.stream import open_sink
     from streamkf.stream.outputs import Outputs
 
     if model == "radar":
@@ -64,7 +66,8 @@ def smooth(
         refuse_sensor_flags(flags)
         loaded = read_model(model) if model else None
         smoothed = partial(_smoothed, model=loaded, declared=angles or (), source=source)
-    outputs, others = Outputs(to or ["-"], source), list[Any]()
+    sinks = [open_sink(url, overwrite=overwrite) for url in to or ["-"]]
+    outputs, others = Outputs(sinks, source), list[Any]()
     series, batches = read_all(source, others), []
     with _progress(source.report.readings) as advance:
         for readings in series.values():

@@ -62,7 +62,7 @@ class Planner:
             (file.top, file.tables) if file else (Table(), {name: [] for name in keys.TABLES})
         )
         own = top.settings | self._paths_in(top.settings)
-        settings: dict[str, Any] = ({"switches": True} if file else {}) | own | self._given
+        settings: dict[str, Any] = own | self._given
         filtering = keys.settings_of(keys.FILTERING) & settings.keys()
         source_tables = self._source_tables(tables["source"])
         if all(table.settings["url"][0].startswith("radar:") for table in source_tables):
@@ -76,7 +76,10 @@ class Planner:
             max_memory, max_backlog = _size(settings, "max_memory"), _size(settings, "max_backlog")
             events = event_types(settings["events"]) if "events" in settings else None
             servers = self._servers(settings)
-        sinks = [self._sink(table, events) for table in self._sink_tables(top, tables["sink"])]
+        overwrite = settings.get("overwrite", False)
+        sinks = [
+            self._sink(one, events, overwrite) for one in self._sink_tables(top, tables["sink"])
+        ]
         self.names_sinks, self.events = bool(sinks), events
         rules = [self._rule(table, zone, tables["series"]) for table in tables["series"]]
         rules = [*_ignoring(top.settings, self._given), *rules, *_ignoring(self._given, {})]
@@ -147,10 +150,11 @@ class Planner:
         listed = [Table(top.place, {"url": url}, {"url": written}) for url, written in urls]
         return [self._located(table, "sinks") for table in listed + tables]
 
-    def _sink(self, table: Table, usual_events: tuple[str, ...] | None) -> Sink:
+    def _sink(self, table: Table, usual_events: tuple[str, ...] | None, overwrite: bool) -> Sink:
         events, match = table.settings.get("events"), table.settings.get("match")
         with table.blamed():
-            sink = _named(open_sink(table.settings["url"], events=events, match=match), table)
+            url = table.settings["url"]
+            sink = _named(open_sink(url, events=events, match=match, overwrite=overwrite), table)
             if usual_events and events is None:
                 possible = sink._possible_events or usual_events
                 if not (events := [name for name in usual_events if name in possible]):

@@ -6,7 +6,7 @@ import copy
 import inspect
 import math
 import numbers
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -423,7 +423,7 @@ class Forecaster(RiverForecaster):
         """
         self._filter.update(y)
 
-    def forecast(self, horizon: int, xs: list[dict[Any, Any]] | None = None) -> list[float]:
+    def forecast(self, horizon: int, xs: Sequence[Any] | None = None) -> list[float]:
         """Forecast the next readings. The filter does not move.
 
         Parameters

@@ -22,7 +22,7 @@ class Gaps(msgspec.Struct, gc=False, array_like=True):
     shortest: float = 0.0  # a step of no more than this is no gap
 
     def survey(self, times: list[float], first: float) -> None:
-        """`times` are the latest readings', in the order they came. `first` is the series' first."""
+        """`times` are those of the latest readings, and `first` that of the series' first."""
         if self.surveyed == -math.inf and first > -math.inf:
             self._add([-math.inf, first])
         rising = sorted(times)

@@ -96,3 +96,8 @@ class Journal:
             "ORDER BY number LIMIT 1"
         )
         return next(iter(list(self._file.select(query, self._source, after))), None)
+
+    def _discard_from(self, first: int) -> None:
+        with self._file.transaction():
+            query = "DELETE FROM journal WHERE source = ? AND number >= ?"
+            self._file.execute(query, self._source, first)

@@ -1,4 +1,4 @@
-"""A lock on the state file that nothing else in the process can drop.
+"""A lock on a file that nothing else in the process can drop.
 
 SQLite's own are POSIX locks, which belong to the process: closing any descriptor of the file, as
 a backup or a search for a rotated log does, releases them all. The lock here belongs to one
@@ -28,14 +28,19 @@ def lock_file(path: Path) -> Iterator[int | None]:
         return
     descriptor = os.open(path, os.O_RDWR)
     try:
-        for _ in range(_TRIES):
-            if _take(descriptor):
-                yield descriptor
-                return
-            time.sleep(_PAUSE_SECONDS)
-        raise BlockingIOError
+        lock(descriptor)
+        yield descriptor
     finally:
         os.close(descriptor)
+
+
+def lock(descriptor: int) -> None:
+    """Until it is closed. Raises BlockingIOError if another has the file."""
+    for _ in range(_TRIES):
+        if sys.platform == "win32" or _take(descriptor):
+            return
+        time.sleep(_PAUSE_SECONDS)
+    raise BlockingIOError
 
 
 def _set_lock(descriptor: int, kind: int, start: int, length: int) -> None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 
 
 class Reading(msgspec.Struct, frozen=True, gc=False):
@@ -41,6 +42,15 @@ class Reading(msgspec.Struct, frozen=True, gc=False):
     fields: tuple[str, ...] | None = None
 
 
+def missing_codes(numbers: Iterable[float]) -> set[float]:
+    """With what each becomes in single precision, in which -999.9 is -999.9000244140625."""
+    codes = set(map(float, numbers))
+    exact = {
+        code for code in codes if abs(code) > 3.4028235e38 or (code % 1 == 0 and abs(code) < 1e15)
+    }
+    return codes | {float(np.float32(code)) for code in codes - exact} - {0.0}
+
+
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     """How a source is to turn its records into readings, where it should not find that by itself.
@@ -53,7 +63,8 @@ class ReadOptions:
     fields
         The fields to filter. By default, every one that holds a number.
     keys
-        The fields that tell devices apart. Their values become part of each series' name.
+        The fields that tell devices apart. Their values become part of each series' name. By
+        default they are found.
     time
         The field that holds the time. By default it is found.
     no_time
@@ -86,6 +97,8 @@ class ReadOptions:
         Whether to read true and false, ON and OFF, or open and closed as 1 and 0.
     prefix
         Text that a `Pipeline` puts before the name of each of this source's series.
+    no_key
+        Whether to take no field for one that tells devices apart. InfluxDB's tags still do.
 
     Examples
     --------
@@ -111,8 +124,9 @@ class ReadOptions:
     max_record_bytes: int = 2**20
     max_fields: int = 10_000
     max_series: int = 1_000_000
-    switches: bool = False
+    switches: bool = True
     prefix: str = ""
+    no_key: bool = False
 
     def __post_init__(self) -> None:
         for name in ("fields", "keys", "missing"):

@@ -86,6 +86,7 @@ def open_sink(
     *,
     events: str | Iterable[str] | None = None,
     match: str | Iterable[str] | None = None,
+    overwrite: bool = False,
 ) -> Sink:
     """Make the sink for a path or a URL, with a choice of the events that it gets.
 
@@ -101,6 +102,8 @@ def open_sink(
     match
         A shell pattern such as `boiler/*`, or several. Only series whose keys match are sent, and
         the alert that a whole source is silent.
+    overwrite
+        Whether to replace a file that streamkf did not write. Otherwise the run is refused.
 
     Returns
     -------
@@ -128,6 +131,7 @@ def open_sink(
     """
     url = os.fspath(url)
     sink: Sink = named(_factory("sinks", url, OutputError)(url), url)
+    sink._overwrites = overwrite
     types = sink._usual_events if events is None else event_types(events)
     possible = sink._possible_events
     if possible and (others := [name for name in types or () if name not in possible]):

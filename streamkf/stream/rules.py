@@ -12,7 +12,7 @@ from streamkf.filters import Filter, Monitor
 from streamkf.filters.automatic.durations import Length, as_length
 from streamkf.stream.angles import Angles
 from streamkf.stream.patterns import Patterns
-from streamkf.stream.readings import Reading
+from streamkf.stream.readings import Reading, missing_codes
 from streamkf.stream.report import Report
 
 _LENGTHS = ("lasting", "warn_ahead", "silent_after")
@@ -143,7 +143,7 @@ def _treatment(rules: Iterable[SeriesRule]) -> Treatment:
                 given.pop(field.name, None)
                 given[field.name] = value
     rest = {name: given.pop(name) for name in _NOT_THE_FILTERS if name in given}
-    rest["missing"] = frozenset(map(float, rest.get("missing", ())))
+    rest["missing"] = frozenset(missing_codes(rest.get("missing", ())))
     lengths = {name: _length(given[name], name) for name in _LENGTHS if name in given}
     given |= {name: length.value for name, length in lengths.items()}
     periods = [_length(period, "periods") for period in given.get("periods", ())]

@@ -93,6 +93,7 @@ class Run:
                 self._plan.state, self.table, self.report, self._outputs.paths
             )
             stack.push_async_callback(checkpoints.close)
+            stack.push(self._note_refusal)
             checkpoints.require_model()
             self._checkpoints, self._holders = checkpoints, checkpoints.holders
             checkpoints.idle_seconds = self._plan.idle_seconds
@@ -122,6 +123,10 @@ class Run:
         if self.overview.stopping:
             feed.stop()
         return feed
+
+    def _note_refusal(self, kind: object, error: BaseException | None, trace: object) -> None:
+        for intake in self.overview.intakes if isinstance(error, InputError) else ():
+            intake.core._after_refusal()
 
     def _seat(self, intakes: list[Intake], new: list[Intake]) -> None:
         for intake, label in zip(intakes, numbered([one.label for one in intakes]), strict=True):

@@ -49,6 +49,7 @@ class Sink:
     _identity = ""  # by which its backlog knows it again
     _url: str | None = None  # a reload keeps the sink if this is unchanged
     _route: Route | None = None  # the events that it gets, if not all
+    _overwrites = False  # a file that streamkf did not write
     _usual_events: Sequence[str] | None = None
     _possible_events: Sequence[str] | None = None
 

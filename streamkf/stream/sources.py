@@ -137,6 +137,9 @@ class Source:
     def _review(self) -> None:
         """Say what has been passed over so far. A live run has no end at which to."""
 
+    def _after_refusal(self) -> None:
+        """The run is ending with an InputError."""
+
     def _other_formats(self) -> Sequence[str]:
         """A line for each way in which later files were read otherwise than `detected` says."""
         return ()

@@ -23,7 +23,7 @@ import msgspec
 from streamkf.stream.errors import StateError
 from streamkf.stream.locks import Gate, lock_file
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _NUMBERED_SINCE, _SOURCES_SINCE = 3, 5  # versions
 APPLICATION_ID = int.from_bytes(b"SKFS")
 _TABLES = {

@@ -118,9 +118,9 @@ def test_refusals(arguments, cause, tmp_path):
 def test_inspect():
     rows = "".join(f"14.03.2026 06:{n:02};{'ab'[n % 2]};{n},5\n" for n in range(30))
     done = streamkf("inspect", "-", stdin=("Zeit;sensor;Höhe\n" + rows).encode("cp1252"))
-    for shown in ("semicolon", "cp1252", "Zeit", "day first", "--time", "Höhe  0.5, 1.5, 2.5"):
+    for shown in ("semicolon", "cp1252", "Zeit", "day first", "--time", "b/Höhe  1.5, 3.5"):
         assert shown in done.stdout
-    assert "--key 'sensor'" in done.stderr
+    assert "keys         sensor" in done.stdout
 
 
 def test_inspect_offers_a_delimiter_only_for_text(tmp_path):

@@ -10,6 +10,7 @@ import streamkf as sk
 from streamkf.cli import app
 from streamkf.config import keys
 from support.command import parse, refusal, streamkf
+from support.decoding import values
 
 FEED = "time,temp,seq,door\n" + "".join(f"{60 * n},{20 + n % 3},{n},OFF\n" for n in range(30))
 SOURCE = '[[source]]\nurl = "feed.csv"\n'
@@ -156,11 +157,11 @@ def test_ignore_and_switches_without_a_file(site, tmp_path):
         done = streamkf("run", tmp_path / "feed.csv", *flags)
         return {event["key"] for event in parse(done.stdout)}, done.stderr
 
-    found, notes = run("--ignore", "s*")
+    found, notes = run("--ignore", "s*", "--no-switches")
     assert found == {"temp"} and "60 ignored" in notes
-    assert notes.count("'door'") == 1 and "--switches" in notes
-    assert "door" not in run("--ignore", "door")[1]
-    assert run("--switches")[0] == {"temp", "seq", "door"}
+    assert notes.count("'door'") == 1
+    assert "door" not in run("--ignore", "door", "--no-switches")[1]
+    assert run()[0] == run("--switches")[0] == {"temp", "seq", "door"}
     assert run("--field", "door")[0] == {"door"}
     assert "--ignore" in refusal("run", tmp_path / "feed.csv", "--field", "!seq")
 
@@ -179,9 +180,14 @@ def test_ignore_and_switches_without_a_file(site, tmp_path):
 def test_switches_in_each_format(tmp_path, text):
     (tmp_path / "feed").write_text(text)
     events = []
-    source = sk.open_source(tmp_path / "feed", switches=True)
+    source = sk.open_source(tmp_path / "feed")
     asyncio.run(sk.Pipeline(source, sinks=events.append).run())
     assert [event.observed for event in events] == [1, 0]
+
+
+def test_a_switchs_word_among_measurements_is_a_missing_reading():
+    found = values("time,oven,lamp\n" + "1,250.5,OFF\n2,OPEN,40\n" * 300)
+    assert found == {"oven": [250.5, None] * 300, "lamp": [0, 40] * 300}
 
 
 def test_python_offers_the_same_without_a_file(site, tmp_path):

@@ -81,6 +81,7 @@ def home_assistant():
     }
     rows = [f"{name},{x},{stamp(t, ISO)}.000Z" for name in states for t, x in timed(states[name])]
     series = {"sensor.loft/state": timed(replaced(A, 0)), "sensor.air/state": timed(replaced(B, 4))}
+    series["switch.fan/state"] = timed([1, 0] * 4)
     return lines("entity_id,state,last_changed", *rows), ["--key", "entity_id"], series
 
 
@@ -154,7 +155,7 @@ def senml():
         ]
         for n in range(1, 8, 2)
     ]
-    return json_lines(packs), [], {"urn:dev:7:temp": timed(A)}
+    return json_lines(packs), ["--no-switches"], {"urn:dev:7:temp": timed(A)}
 
 
 @device("influx.txt")
@@ -162,7 +163,8 @@ def influx():
     rows = [
         rf'air,room=top\ floor t={a},note="a=1, b",p={b}i,ok=true {t}000000000' for t, a, b in ROWS
     ]
-    return lines(*rows), ["--key", "room"], {"top floor/t": timed(A), "top floor/p": timed(B)}
+    series = {"top floor/t": timed(A), "top floor/p": timed(B), "top floor/ok": timed([1] * 8)}
+    return lines(*rows), ["--key", "room"], series
 
 
 @device("mosquitto_sub.txt")
@@ -170,7 +172,8 @@ def mosquitto_sub():
     rows = ["shed/status online", "shed/relay/state ON"]
     rows += [f"shed/probe/state {a}" for a in replaced(A, 4, "nan")]
     rows.insert(5, "shed/debug [D][sensor:094]: 'probe': Sending state 17.5 °C")
-    return lines(*rows), [], {"shed/probe/state": untimed(replaced(A, 4))}
+    series = {"shed/probe/state": untimed(replaced(A, 4)), "shed/relay/state": untimed([1])}
+    return lines(*rows), [], series
 
 
 @device("opc.jsonl")

@@ -233,3 +233,36 @@ def test_routes_and_waypoints(read, body):
 def test_refused_gpx(read, data, words):
     with pytest.raises(InputError, match=words):
         read(data)
+
+
+def test_single_precision_holds_a_missing_code_and_old_spark_times_are_in_utc(tmp_path):
+    import pyarrow
+    import pyarrow.parquet
+
+    moments = pyarrow.array([1_767_225_600 * 10**9 + n * 10**9 for n in range(2)], "timestamp[ns]")
+    table = pyarrow.table({"time": moments, "v": pyarrow.array([1.5, -999.9], "float32")})
+    pyarrow.parquet.write_table(
+        table, tmp_path / "a.parquet", use_deprecated_int96_timestamps=True, store_schema=False
+    )
+    found = containers.read(tmp_path / "a.parquet", missing="-999.9", timezone="Asia/Tokyo")[0]
+    assert found == {"v": [(1_767_225_600, 1.5), (1_767_225_601, None)]}
+
+
+def test_a_gpx_time_without_a_zone_is_in_utc(tmp_path):
+    point = '<trkpt lat="1" lon="2"><time>2026-01-01T00:00:00</time></trkpt>'
+    (tmp_path / "a.gpx").write_text(f"<gpx><trk><trkseg>{point}</trkseg></trk></gpx>")
+    found = containers.read(tmp_path / "a.gpx", timezone="Asia/Tokyo")[0]
+    assert found["latitude"] == [(1_767_225_600, 1)]
+
+
+@pytest.mark.parametrize("built_in", [27, 31, 36, 50, 58])
+def test_a_date_in_an_east_asian_format(tmp_path, built_in):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(tmp_path / "a.xlsx") as book:
+        sheet, dated = book.add_worksheet(), book.add_format({"num_format": built_in})
+        sheet.write_row(0, 0, ["日付", "v"])
+        for n in range(3):
+            sheet.write(n + 1, 0, 46023 + n, dated), sheet.write(n + 1, 1, 1.5)
+    found = containers.read(tmp_path / "a.xlsx")[0]
+    assert found == {"v": [(1_767_225_600 + 86_400 * n, 1.5) for n in range(3)]}

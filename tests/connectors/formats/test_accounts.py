@@ -115,7 +115,7 @@ def test_any_bytes_are_accounted_for(seed):
 
 
 def test_a_message_with_no_number_is_named():
-    source = Messages([b"1", b'{"state":"open"}'])
+    source = Messages([b"1", b'{"state":"ajar"}'])
     _, report = run(source)
     assert (report.empty, report.ignored) == (1, 1)
     assert "'t/state'" in source.notes[0]

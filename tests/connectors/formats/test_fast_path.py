@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 import pytest
 
 import streamkf as sk
-from streamkf.connectors.formats import extract, fast_rows, key_hint
+from streamkf.connectors.formats import devices, extract, fast_rows
 from streamkf.stream import series
 from support.decoding import decode
 
@@ -95,8 +95,8 @@ def outcome(text, options):
 
 
 def test_random_files(monkeypatch):
-    monkeypatch.setattr(key_hint, "WATCHED_RECORDS", 3)
-    monkeypatch.setattr(key_hint, "_WATCHED_WITHOUT_SIGN", 3)
+    monkeypatch.setattr(devices, "LONG_SAMPLE", 3)
+    monkeypatch.setattr(devices, "SHORT_SAMPLE", 3)
     monkeypatch.setattr(extract, "TIMES_KEPT", 3)
     monkeypatch.setattr(fast_rows._Converter, "waited_enough", 3)
     read, taken = fast_rows.FastRows.read, []
@@ -109,7 +109,7 @@ def test_random_files(monkeypatch):
         rng = random.Random(seed)
         rows = list(random_rows(rng))
         text = "\n".join([*rng.choice([as_table, as_table, as_json])(rng, rows), ""])
-        choices = {"joint": True, "switches": True, "missing": ["-3", "x"], "fields": ["a"]}
+        choices = {"joint": True, "switches": False, "missing": ["-3", "x"], "fields": ["a"]}
         choices |= {"timezone": "Europe/Berlin", "keys": ["id"] * ("id" in rows[0])}
         options = {name: x for name, x in choices.items() if rng.random() < 0.35}
         monkeypatch.setattr(fast_rows.FastRows, "read", counted)

@@ -26,7 +26,7 @@ def documents(rng):
 def random_options(rng):
     path = ".".join(rng.sample(NAMES, rng.choice([1, 2]))) or "v"
     choices = [{"joint": True}, {"fields": [path]}, {"keys": [path]}, {"time": path}]
-    choices += [{"no_time": True}, {"switches": True}, {"timezone": "CET"}, {"max_fields": 3}]
+    choices += [{"no_time": True}, {"switches": False}, {"timezone": "CET"}, {"max_fields": 3}]
     return ReadOptions(**rng.choice([{}] * 6 + choices))
 
 

@@ -109,10 +109,10 @@ def test_one_feed_written_many_ways(name, chunk):
         ("x=1;y=2\nx=3;y=4\n", {"x": [1, 3], "y": [2, 4]}),
         ("06:00:01.123 -> temp:21.5\n06:00:02.123 -> temp:22\n", {"temp": [21.5, 22]}),
         ("rst:0x1 (POWERON),boot:0x13\nmode:DIO, clock div:1\nv:1\nv:2\n", {"v": [1, 2]}),
-        ("a/b 1\na/c on\na/b unavailable\n", {"a/b": [1, None]}),
+        ("a/b 1\na/c on\na/b unavailable\n", {"a/b": [1, None], "a/c": [1]}),
         ('z/Living Room {"t":21}\nz/Hall {"t":19}\n', {"z/Living Room/t": [21], "z/Hall/t": [19]}),
         ("temp 21.5\nhum 40\ntemp 22\n", {"temp": [21.5, 22], "hum": [40]}),
-        ('{"a":{"b":[1,2]},"ok":true,"Id":"0123"}\n', {"a.b.0": [1], "a.b.1": [2]}),
+        ('{"a":{"b":[1,2]},"ok":true,"Id":"0123"}\n', {"a.b.0": [1], "a.b.1": [2], "ok": [1]}),
         ('{"a":NaN}\n{"a":1}\n{"b":2}\n{"a":nan}\n', {"a": [None, 1, None], "b": [2]}),
         ("[1,2]\n[3,4]\n", {"0": [1, 3], "1": [2, 4]}),
         ('[{"bn":"d:","bv":10,"n":"x","v":1},{"n":"y","v":2}]\n', {"d:x": [11], "d:y": [12]}),
@@ -152,10 +152,10 @@ def test_a_mistyped_name_lists_the_fields(text, option):
         decode(text, **option)
 
 
-def test_interleaved_devices_get_a_note():
+def test_a_key_that_was_found_gets_a_note():
     rows = "".join(f"{n},{'ab'[n % 2]},ok,{n}.5\n" for n in range(30))
     _, _, notes = decode("time,sensor,status,v\n" + rows)
-    assert "--key 'sensor'" in notes[0]
+    assert "sensor ('a', 'b') tells devices apart" in notes[0]
     [note] = decode("time,sensor,status,v\n" + rows, keys=["sensor"])[2]
     assert "no number in 'a/status', 'b/status'" in note
 

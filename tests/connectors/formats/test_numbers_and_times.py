@@ -1,3 +1,5 @@
+import random
+import re
 from itertools import pairwise
 
 import pytest
@@ -50,7 +52,37 @@ def test_an_unsettled_mark_is_never_silent():
 
 def test_an_assumption_that_proves_wrong_is_an_error():
     with pytest.raises(InputError, match="--decimal"):
-        decode("a;b\n" + "1.002;1\n" * 2000 + "998,5;1\n")
+        decode("a\tb\n" + "1.002\t1\n" * 2000 + "998,5\t1\n")
+
+
+@pytest.mark.parametrize("row", ["{n};1.{n:03}", "14.03.2026 08:{n:02}\t1.{n:03}"])
+def test_a_continental_table_of_nothing_but_thousands_or_thousandths(row):
+    text = "Zeit" + re.search("[;\t]", row)[0] + "Zähler\n"
+    text += "".join(row.format(n=n) + "\n" for n in range(60))
+    with pytest.raises(InputError, match=r"'1\.000' is ambiguous.*--decimal"):
+        decode(text)
+    assert values(text, decimal=",")["Zähler"][-1] == 1059
+    for last, first in ("998,5", 1000), ("0.998", 1):
+        settled = text + row.format(n=59).replace("1.059", last) + "\n"
+        assert values(settled)["Zähler"][0] == first
+
+
+@pytest.mark.parametrize("places", [4, 5, 7, 10])
+def test_seconds_of_the_day_and_a_spreadsheets_days(places):
+    def read(numbers):
+        return times("time,v\n" + "".join(f"{x:.{places}f},1\n" for x in numbers))
+
+    rng = random.Random(places)
+    for _ in range(30):
+        start = rng.uniform(33_000, 54_000)
+        for step, jitter in (4, 0), (4.8, 0.01), (1, 0), (0.1, 0), (0.01, 0), (0.02, 0.01):
+            seconds = [start + step * n + jitter * rng.random() for n in range(40)]
+            assert read(seconds) == pytest.approx(seconds, abs=1e-3)
+        asterix = [round(128 * (start + 4.1 * n + rng.random())) / 128 for n in range(40)]
+        assert read(asterix) == pytest.approx(asterix, abs=1e-3)
+        for minutes, offset in (1, 0), (10, 17), (15, 0), (60, 0):
+            epochs = [86_400 * int(start - 25_569) + offset + 60 * minutes * n for n in range(40)]
+            assert read(25_569 + x / 86_400 for x in epochs) == pytest.approx(epochs, abs=5)
 
 
 @pytest.mark.parametrize(
