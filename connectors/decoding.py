@@ -23,8 +23,8 @@ PAUSE_SECONDS = 0.25
 _LONGEST_WAIT_SECONDS = 1.5
 _POLL_SECONDS = (0.005, 0.1)
 _CANNOT_SORT = (
-    "warning: the times run backwards, and a live input cannot be sorted, so its rises are read as "
-    "falls. Give it as a file, without --follow"
+    "warning: the times run backwards, and a live input cannot be sorted, so its readings are "
+    "late. Give it as a file, without --follow"
 )
 
 

@@ -18,11 +18,13 @@ from streamkf.connectors.containers.parts import Context, NoTable, split_choice
 from streamkf.connectors.containers.reading import open_reader
 from streamkf.connectors.containers.source import UnpackingSource
 from streamkf.connectors.decoding import explained
+from streamkf.connectors.formats.line_parser import State
 from streamkf.connectors.tail import Cursor, NextFile
 from streamkf.stream import InputError, Journal, Reading, ReadOptions
 
 _LOOK_SECONDS = 1.0
 _STILL_SECONDS = 2.0
+_MOST_LEFT = 256  # files. One from further back is read whole, and its repeats are skipped
 _SIDE_FILE = re.compile(
     r"(?<=.)(?:-journal|-wal|-shm|\.request|\.history(?:-journal|\.damaged)?|\.rejected\.jsonl)$"
 )
@@ -33,6 +35,9 @@ class _Position(msgspec.Struct):
     current: str | None = None
     cursor: Cursor | None = None
     decoder: bytes = b""
+    left: dict[
+        str, tuple[Cursor, State]
+    ] = {}  # where the last of those were left, should they grow
 
 
 def is_pattern(path: Path) -> bool:
@@ -62,7 +67,7 @@ def _is_being_packed(path: Path) -> bool:
 
 
 class ManyFiles(UnpackingSource):
-    """Followed, it waits at the end of the last file, until that grows or another appears."""
+    """Followed, it waits at the end of the last file, until a file grows or appears."""
 
     _is_history = _can_replay = True
 
@@ -74,7 +79,7 @@ class ManyFiles(UnpackingSource):
         self._choices: dict[str, dict[str, str]] = {}  # by file
         self._place_choices, self._read_options = dict(split), options
         self._own_files: list[Path] = []
-        self._resumable, self._left = False, 0
+        self._resumable, self._left, self._size = False, 0, 0
         for place in () if options.follow else self._places:
             if not self._files_at(place):
                 what = "is a folder with no file to read" if place.is_dir() else "matches no file"
@@ -125,15 +130,20 @@ class ManyFiles(UnpackingSource):
         """Those that were read and have gone are forgotten."""
         position, files = self._position, {os.path.abspath(path): path for path in self._files()}
         position.done = {name: size for name, size in position.done.items() if os.path.exists(name)}
+        has_times = all(plan.time for plan in self._reader.interpreter.conventions.plans.values())
+        read = {*position.done, position.current}
         for name, size in position.done.items():
             with suppress(OSError):
-                if name in files and os.path.getsize(name) != size:
+                if name not in files or os.path.getsize(name) == size:
+                    continue
+                if has_times or name in position.left:
+                    read.remove(name)
+                else:
                     self.report.note(
-                        f"warning: {files[name]} has changed since it was read, and is not read "
-                        "again. Give each file that grows its own [[source]]",
+                        f"warning: {files[name]} has changed since it was read, and without times "
+                        "its new rows cannot be told from the old: it is not read again",
                         once=("changed", name),
                     )
-        read = {*position.done, position.current}
         # A log that was compressed after it was read is not a new one.
         return [
             path for name, path in files.items() if not {name, kinds.uncompressed_name(name)} & read
@@ -169,13 +179,24 @@ class ManyFiles(UnpackingSource):
         position, readings = self._position, self._placed(self._decoder.next_file())
         if self._tail and position.current:
             self._tail.close()
-            with suppress(OSError):
-                position.done[position.current] = os.path.getsize(position.current)
+            position.done[position.current] = self._size
+            position.left[position.current] = self._tail.cursor, self._decoder.last_file
         position.current = os.path.abspath(path)
-        self._open(path)
+        position.done.pop(position.current, None)
+        cursor, state = position.left.pop(position.current, (None, None))
+        position.left = dict(list(position.left.items())[-_MOST_LEFT:])
+        self._open(path, cursor)
+        if cursor and state:
+            # A last line without its end has been read as it was.
+            state.lines.overflowing = not (
+                cursor.parts or cursor.last.endswith((b"\n", b"\r", b"\0"))
+            )
+            self._decoder.return_to(state)
         return readings
 
     def _read(self) -> bytes | NextFile:
+        with suppress(OSError):  # before the read that finds its end, so that no growth is missed
+            self._size = os.path.getsize(self._position.current or "")
         try:
             return self._tail.read() if self._tail else b""
         except NoTable as reason:

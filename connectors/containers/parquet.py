@@ -14,6 +14,7 @@ import msgspec
 
 from streamkf.connectors.containers.parts import CHUNK, Context, as_damage
 from streamkf.connectors.formats import names
+from streamkf.connectors.formats.table import is_data
 from streamkf.stream.errors import import_extra
 
 _CELLS_A_BATCH = 16_384
@@ -74,16 +75,11 @@ class _Rows:
         """A data set keeps the columns that it is split by in its folders' names: site=north/."""
         keys, columns = set(map(str.casefold, self._context.options.keys)), {}
         for name, value in _PARTITION.findall(self._context.name):
-            if name in taken:
-                continue
-            if name.casefold() in keys:
-                columns[name] = unquote(value)
-            elif _CALENDAR.isdisjoint(names.words(name)):
-                self._context.report.note(
-                    f"note: the folders' names give a column {name!r}. If it tells devices apart, "
-                    f"give --key {name!r}",
-                    once=("partition", name),
-                )
+            is_day = not _CALENDAR.isdisjoint(names.words(name))
+            if name not in taken and (name.casefold() in keys or not (keys or is_day)):
+                # As a word, so that sensor=7 is no reading.
+                text = unquote(value)
+                columns[name] = text if keys or not is_data(text) else f"{name}={text}"
         return columns
 
     def _choose(self, table: Any, index: list[str]) -> dict[str, int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Callable, Container
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -48,7 +49,7 @@ class Decoder:
         self._options, self._report = options, report
         self.reader = reader or RecordReader(options, report, live, may_refuse=True)
         self._parser = LineParser(options, report, self.reader, adjust, State(self._new_lines()))
-        self._barren = 0
+        self._barren, self.last_file = 0, self._parser.state
         self.file, self.has_ended = 0, False  # `file` counts the calls of `next_file`
         self.failure: InputError | None = None
         self.container: str | None = None  # the format that the text was made from
@@ -99,10 +100,15 @@ class Decoder:
         """End one file of a rotating log. The next may have a header of its own, or none."""
         readings = self._guarded(self._end_file)
         old, self.file = self._parser.state, self.file + 1
+        self.last_file = old
         fallback = old.layout if isinstance(old.layout, Table) else old.fallback
         self._parser.state = State(self._new_lines(), fallback=fallback)
         self.reader.is_in_new_file = bool(self.place)
         return readings
+
+    def return_to(self, file: State) -> None:
+        """Go on with what was the `last_file` once."""
+        self._parser.state = file
 
     def break_off(self) -> list[Reading]:
         """End a connection. Its unfinished line is not read, since 21.5 may have been cut to 2."""
@@ -135,6 +141,8 @@ class Decoder:
                 action()
         except InputError as error:
             self.failure = error
+            with suppress(InputError):
+                self._parser.release_preview()
         readings = self._parser.readings.copy()
         self._parser.readings.clear()
         if readings and self._described != self.file and len(self.formats) < _MOST_FORMATS:

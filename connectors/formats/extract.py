@@ -42,6 +42,7 @@ class Extractor:
         self._options, self._report = options, report
         self.memory = Memory()
         self.series: set[str] = set()
+        self.numeric_ahead: set[str] = set()  # the fields with numbers in previewed records
         self._stored_series: Container[str] = ()
         self._waited_before: dict[str, int] = {}  # in an earlier run, which counted them
 
@@ -108,7 +109,9 @@ class Extractor:
         fields = self.memory.joint_fields.get(row.prefix)
         if fields is None and numeric:
             self._check_new({f"{row.prefix}/": True})
-            fields = self.memory.joint_fields[row.prefix] = tuple(self._options.fields) or numeric
+            fields = self.memory.joint_fields[row.prefix] = tuple(self._options.fields) or tuple(
+                field for field, x in values.items() if x is not None or field in self.numeric_ahead
+            )
             for field, value in values.items():
                 self._note_first(f"{row.prefix}/{field}", value)
         if fields and self._report._is_label and not values.keys() <= set(fields):
@@ -122,7 +125,7 @@ class Extractor:
         for field in () if self._options.fields or numeric == fields else numeric:
             if field not in fields:
                 self._report.note(
-                    f"warning: {field} had no number in the first record, so --joint leaves "
+                    f"warning: {field} had no number in the first records, so --joint leaves "
                     "it out: name every field with --field",
                     once=("joint", field),
                 )

@@ -229,7 +229,10 @@ class Interpreter:
     def gains_by_waiting(self, record: Record) -> bool:
         """Whether a live input's record should wait for others to be previewed with."""
         lacks_key = bool(self.options.keys) and not self.prefix(record)
-        return lacks_key or self.devices.may_name_a_device(record) or may_count_days(record)
+        has_gap = self.options.joint and not {None, ""}.isdisjoint(record.values.values())
+        return (
+            has_gap or lacks_key or self.devices.may_name_a_device(record) or may_count_days(record)
+        )
 
     def preview(self, records: Sequence[Record], is_live: bool) -> None:
         """Settle what no record shows by itself, before any of these is read."""
@@ -252,6 +255,15 @@ class Interpreter:
                 if self._device(record, plan)[1]:
                     numeric = (n for w, n in plan.fields if as_number(record.values[w]) is not None)
                     self._check_key(record, True, numeric)
+
+    def numeric_fields(self, records: Iterable[Record]) -> set[str]:
+        found = set()
+        for record in records:
+            with suppress(Unreadable):
+                for written, name in self.plan(record).fields:
+                    if name not in found and self._cell(record, written) is not None:
+                        found.add(name)
+        return found
 
     def _time(self, record: Record, plan: Plan, trial: Conventions) -> float | None:
         with suppress(Ambiguous, Unreadable):

@@ -93,7 +93,7 @@ class LineParser:
             place += pause
         first = state.previewed[:1] if self._reader.live else []
         if not all(map(self._reader.interpreter.gains_by_waiting, first)):
-            self._release_preview()
+            self.release_preview()
 
     def _take_line(self, number: int, line: str) -> None:
         layout = self.state.layout
@@ -217,12 +217,11 @@ class LineParser:
         previewed.append(storable(record))
         self._preview_size = self._preview_size or interpreter.devices.sample_size(previewed[0])
         if len(previewed) >= self._preview_size:
-            self._release_preview()
+            self.release_preview()
 
-    def _release_preview(self) -> None:
+    def release_preview(self) -> None:
         records, self.state.previewed, self._preview_size = self.state.previewed, [], 0
-        if records:
-            self._reader.interpreter.preview(records, self._reader.live)
+        self._reader.preview(records)
         for record in records:
             self._holder.accept(record, self.state.held)
 
@@ -262,7 +261,7 @@ class LineParser:
 
     @property
     def _has_records(self) -> bool:
-        self._release_preview()
+        self.release_preview()
         return bool(self._reader.extractor.series or self.resumed)
 
     def unreadable(self, number: int, problem: Unreadable, text: str = "") -> None:
@@ -292,7 +291,7 @@ class LineParser:
         elif isinstance(state.layout, Nmea):
             self._accept_all(state.line, state.layout.flush())
         self._release_documents(is_all=final and not may_grow)
-        self._release_preview()
+        self.release_preview()
         self._holder.release(state.held, may_wait=False)
 
     def limit(self, data: bytes = b"") -> int:

@@ -17,6 +17,7 @@ from streamkf.connectors.formats.records import Record
 _AIS = ("VDM", "VDO")
 _KINDS = {*nmea_sentences.KINDS, *_AIS, "GSA", "GSV", "GST", "GBS", "GRS", "TXT", "DTM", "VLW"}
 _RECEIVERS = ("PMTK", "PSRF", "PUBX", "PGRM", "PAIR", "PQTM", "PGTOP", "PGACK")
+_SATELLITES = ("G", "BD", "QZ")  # talkers between which one receiver changes
 _MOST_KINDS, _MOST_TRANSDUCERS = 200, 2000
 _MOST_BETWEEN_FIXES = 2000  # records. After more, the receiver's last time is no longer theirs
 
@@ -58,6 +59,7 @@ class Nmea(msgspec.Struct, tag="nmea"):
     usual: set[str] = set()  # the kinds of the last two fixes. With all of them, one is complete
     last_kinds: set[str] = set()
     checked: set[str] = set()  # addresses that come with a checksum
+    talkers: dict[str, str] = {}  # by field: the instrument that had it first
     transducers: dict[str, tuple[str, str]] = {}  # by name: the kind and the unit that had it first
 
     @property
@@ -77,6 +79,10 @@ class Nmea(msgspec.Struct, tag="nmea"):
             return None
         if sentence.address[2:] == "XDR":
             said = Said({self._transducer(*key.split(",")): x for key, x in said.values.items()})
+        elif not (said.has_clock or sentence.address.startswith(_SATELLITES)):
+            said = Said(
+                {self._of_talker(name, sentence.address[:2]): x for name, x in said.values.items()}
+            )
         kind = " ".join([sentence.address, *said.values])
         if said.has_clock:
             return self._timed(sentence, kind, said)
@@ -97,6 +103,10 @@ class Nmea(msgspec.Struct, tag="nmea"):
         if kind != first_kind:
             return f"{name}_{kind}"
         return f"{name}_{unit}" if unit and first_unit and unit != first_unit else name
+
+    def _of_talker(self, name: str, talker: str) -> str:
+        """Two instruments may measure the same thing. The first keeps its name."""
+        return name if self.talkers.setdefault(name, talker) == talker else f"{talker}_{name}"
 
     def _sentence(self, line: str) -> Sentence | None:
         sentence = find_sentence(line)

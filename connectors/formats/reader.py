@@ -95,9 +95,11 @@ class RecordReader:
             self._name_unfound()
 
     def preview(self, records: Sequence[Record]) -> None:
-        """Those of one message, which cannot wait for others."""
+        """Show it records before they are read, if one of them calls for that."""
         if any(map(self.interpreter.is_news, records)):
-            self.interpreter.preview(records, is_live=True)
+            self.interpreter.preview(records, self.live)
+            if self.options.joint and not self.report._is_label:
+                self.extractor.numeric_ahead = self.interpreter.numeric_fields(records)
 
     def _count(self, record: Record, gave_reading: bool, began_series: bool) -> None:
         report = self.report

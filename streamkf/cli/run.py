@@ -97,7 +97,7 @@ def _flags(
         str | None,
         Option(
             metavar="SECRET",
-            help="Lets the page accept alerts from another host (or STREAMKF_DASHBOARD_TOKEN).",
+            help="The page's password, needed off loopback (or STREAMKF_DASHBOARD_TOKEN).",
         ),
     ] = None,
     dashboard_history: Annotated[

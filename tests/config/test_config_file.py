@@ -199,6 +199,6 @@ def test_python_offers_the_same_without_a_file(site, tmp_path):
     written = list(map(json.loads, (tmp_path / "out.jsonl").read_text().splitlines()))
     assert {(event["type"], event["key"]) for event in written} == {("alert", "b/temp")}
     report = pipeline.report
-    assert (report.records, report.readings, report.fields, report.ignored) == (60, 60, 180, 120)
+    assert (report.records, report.readings, report.fields, report.ignored) == (60, 120, 180, 60)
     with pytest.raises(RuntimeError, match="from_config"):
         pipeline.reload()

@@ -84,10 +84,10 @@ def test_an_old_output_is_replaced_only_by_a_usable_input(tmp_path):
     feed, output = tmp_path / "a.csv", tmp_path / "out.jsonl"
     output.write_text("old\n")
     feed.write_text("nothing here\n")
-    refusal("run", feed, "--to", output)
+    refusal("run", feed, "--to", output, "--overwrite")
     assert output.read_text() == "old\n"
     feed.write_text("1\n")
-    streamkf("run", feed, "--to", output)
+    streamkf("run", feed, "--to", output, "--overwrite")
     assert len(parse(output.read_text())) == 1
 
 

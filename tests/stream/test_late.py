@@ -34,9 +34,7 @@ def present(events):
     return [(e.time, e.mean, e.std) for e in events if e.type == "estimate" and not e.late]
 
 
-@pytest.mark.parametrize(
-    "make_filter", [sk.Monitor, sk.AutoFilter, lambda: sk.KalmanFilter(WALK)], ids=str
-)
+@pytest.mark.parametrize("make_filter", [sk.Monitor, sk.AutoFilter, lambda: sk.KalmanFilter(WALK)])
 @pytest.mark.parametrize("count", [1, 30, 300])
 def test_the_estimates_are_those_of_a_feed_without_them(make_filter, count):
     rows = feed(2000)

@@ -175,7 +175,7 @@ def test_the_index_of_pandas(read):
 def test_a_partitioned_data_set(tmp_path):
     frame = pd.DataFrame({"site": ["a", "b"], "time": START, "v": [1, 2]})
     frame.to_parquet(tmp_path, partition_cols=["site"])
-    assert "--key 'site'" in containers.read(tmp_path / "*/*.parquet")[2]
+    assert containers.read(tmp_path / "*/*.parquet")[0] == {"v": [(EPOCH, 1)], "b/v": [(EPOCH, 2)]}
     series = containers.read(tmp_path / "*/*.parquet", keys=["site"])[0]
     assert series == {"a/v": [(EPOCH, 1)], "b/v": [(EPOCH, 2)]}
 

@@ -8,7 +8,8 @@ from collections import Counter
 import pytest
 
 import streamkf as sk
-from streamkf.connectors.formats.messages import read_message
+from streamkf.connectors.formats.messages import read_message, read_records
+from streamkf.connectors.formats.nmea_messages import unfinished_fixes
 from streamkf.connectors.formats.reader import RecordReader
 from support.decoding import decode
 from support.mutations import mutated
@@ -98,12 +99,14 @@ def test_any_bytes_are_accounted_for(seed):
         data, readings = mutated(rng), []
         for payload in [*data.split(b"\n"), data]:
             before = report.records, report.unreadable + report.empty, len(readings)
+            skipped = report.skipped
             read_message(reader, "t", payload, 1.8e9, readings)
+            read_records(reader, list(unfinished_fixes(reader)), 1.8e9, readings)
             records, fruitless = (
                 report.records - before[0],
                 report.unreadable + report.empty - before[1],
             )
-            assert records >= max(fruitless, 1)
+            assert records >= max(fruitless, report.skipped == skipped)
             assert (records > fruitless) == (len(readings) > before[2])
             assert report.fields == len(readings) + report.ignored
         try:

@@ -184,3 +184,7 @@ def test_unreadable_records_are_counted_and_placed():
 def test_unusable_input_names_the_cause(data, cause):
     with pytest.raises(InputError, match=cause):
         decode(data)
+
+
+def test_a_vector_has_a_field_that_its_first_record_lacks():
+    assert values("time,a,b\n1,1.5,\n2,2.5,3.5\n", joint=True) == {"a,b": [[1.5, None], [2.5, 3.5]]}

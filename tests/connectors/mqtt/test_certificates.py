@@ -53,3 +53,11 @@ def test_a_broker_is_trusted_and_the_advice_fits_each_refusal(mosquitto, folder)
     ):
         with pytest.raises(sk.OutputError, match=advice):
             run(f"mqtts://{address}")
+
+
+def test_a_webhook_is_trusted(webhook, folder):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(folder / "server.crt", folder / "server.key")
+    webhook.stop()
+    run(f"https://localhost:{webhook.start(context).port}#cafile={folder}/ca.crt")
+    assert webhook.events("alert")

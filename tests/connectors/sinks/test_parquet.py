@@ -19,7 +19,7 @@ def test_it_has_the_columns_and_values_of_csv(tmp_path):
     for row, cells in zip(rows, written, strict=True):
         for name, cell in cells.items():
             plain = cell if isinstance(row[name], str) else json.loads(cell or "null")
-            assert row[name] == plain or (name, plain) == ("recurring", False)
+            assert row[name] == plain or (name in ("recurring", "late") and plain is False)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.csv", "out.parquet"]
 
 
@@ -32,7 +32,7 @@ def test_a_vector_widens_the_columns_of_earlier_runs(tmp_path):
 
 def test_another_programs_file_is_not_added_to(tmp_path):
     pyarrow.parquet.write_table(pyarrow.table({"mine": [1]}), path := tmp_path / "out.parquet")
-    assert "other columns" in refusal("run", "-", "--to", path, stdin=b"1\n")
+    assert "did not write it" in refusal("run", "-", "--to", path, stdin=b"1\n")
 
 
 def test_it_is_whole_while_running_and_after_kills(service):

@@ -64,9 +64,20 @@ def test_a_later_run_reads_only_what_is_new(logs):
     (logs / "day11.csv").write_text(day(11))
     (logs / "day9.csv").write_text(day(9, 30))
     done = streamkf(*command)
-    assert [event["observed"] for event in parse(done.stdout)] == [10, 11, 11, 11]
-    assert "day9.csv has changed since it was read" in done.stderr
+    found = [event["observed"] for event in parse(done.stdout)]
+    assert sorted(found) == [9] * 27 + [10, 11, 11, 11]
     assert streamkf(*command).stdout == ""
+
+
+def test_each_file_of_a_folder_may_grow(tmp_path):
+    (folder := tmp_path / "logs").mkdir()
+    command, found = ["run", folder, "--state", tmp_path / "s"], []
+    for turn in range(3):
+        for name in "ab":
+            with (folder / f"{name}.csv").open("a") as file:
+                file.write(f"{name}\n" * (not turn) + f"{turn}.5\n")
+        found += [(event["key"], event["observed"]) for event in parse(streamkf(*command).stdout)]
+    assert sorted(found) == [(name, turn + 0.5) for name in "ab" for turn in range(3)]
 
 
 def test_a_followed_folder_through_kills(tmp_path):

@@ -58,6 +58,14 @@ def test_a_transducers_volts_and_amperes_are_two_series():
     assert values("".join(map(sentence, bodies))) == {"BATT1": [12.6, 12.5], "BATT1_I": [3.5, 3.6]}
 
 
+def test_two_compasses_are_two_series():
+    bodies = ["HEHDT,10.5,T", "IIHDT,14.5,T"] * 2
+    assert values("".join(map(sentence, bodies))) == {
+        "heading": [10.5] * 2,
+        "II_heading": [14.5] * 2,
+    }
+
+
 def test_gpsd_is_asked_for_its_sentences():
     if not (gpsd := shutil.which("gpsd") or shutil.which("/usr/sbin/gpsd")):
         pytest.skip("needs gpsd (Debian: apt install gpsd)")
