@@ -40,11 +40,16 @@ _Pair: TypeAlias = tuple[Sighting, Sighting]
 def find_keys(sample: Sequence[Sighting], keys: Sequence[str], tags: set[str]) -> list[Finding]:
     """The fields that part the sample further than `keys` do. InfluxDB's `tags` need no proof."""
     sample, found = list(_without_repeats(sample)), list[Finding]()
-    counts = Counter(name for one in sample for name in one.labels)
-    values = {name: len({one.labels.get(name) for one in sample}) for name in counts}
+    words = {name: 0 for one in sample for name in one.labels if name not in one.numbers}
+    counts = [name for name in {n: 0 for one in sample for n in one.labels} if name not in words]
+    # A number with no telling name can be a key only by putting the times in order.
+    ways = {(b.place > a.place) - (b.place < a.place) for a, b in pairwise(sample)}
+    has_stalls = ways not in ({1}, {-1})
+    likely = [*words, *filter(names.is_identity, counts), *counts[: _FIELDS_COMPARED * has_stalls]]
+    values = {name: len({one.labels.get(name) for one in sample}) for name in likely}
     # A word makes a better name than a number, and the finest partition needs the fewest.
     candidates = sorted(
-        (name for name in counts if values[name] > 1 and name not in keys),
+        (name for name, count in values.items() if count > 1 and name not in keys),
         key=lambda name: (not names.is_device(name), -values[name] * names.is_identity(name)),
     )
     for verdict in "plain", "unclear":

@@ -10,6 +10,7 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from streamkf.connectors.formats import names
@@ -59,8 +60,13 @@ def _is_word(value: Any) -> bool:
     return is_text and not is_data(value) and switch_position(value) is None
 
 
-def _is_whole(value: Any) -> bool:
-    return type(value) is int or (isinstance(value, str) and key_text(value).isdecimal())
+@lru_cache(maxsize=4096, typed=True)
+def _meanings(cell: Any) -> tuple[float | None, str | None]:
+    """As a reading, and as a device's name."""
+    number = as_number(cell)
+    is_whole = type(cell) is int or (isinstance(cell, str) and key_text(cell).isdecimal())
+    label = key_text(cell) if is_whole or (number is None and _is_word(cell)) else None
+    return switch_position(cell) if number is None else number, label
 
 
 class DeviceKeys:
@@ -161,21 +167,17 @@ class DeviceKeys:
 
     def _sighting(self, seen: Seen, position: int) -> Sighting:
         record, _, time, clock = seen
-        fields = {name: x for name, x in record.values.items() if name not in clock}
-        numbers = {
-            name: number
-            for name, x in fields.items()
-            if not (isinstance(x, str) and record.kind == "json" and names.is_code(name))
-            and ((number := as_number(x)) is not None or (number := switch_position(x)) is not None)
-        }
         labels = {tag: key_text(record.labels[tag]) for tag in _tags_of(record)}
-        if record.measurement is None:
-            labels = {
-                name: key_text(x)
-                for name, x in (record.labels | fields).items()
-                if name not in clock and name.casefold() not in self._chosen
-                if _is_word(x) or _is_whole(x)
-            }
+        numbers = {}
+        for name, cell in (record.labels | record.values).items():
+            if name in clock or name in labels:
+                continue
+            number, label = _meanings(cell)
+            is_code = isinstance(cell, str) and record.kind == "json" and names.is_code(name)
+            if number is not None and name in record.values and not is_code:
+                numbers[name] = number
+            if label and record.measurement is None and name.casefold() not in self._chosen:
+                labels[name] = label
         return Sighting(position if time is None else time, labels, numbers)
 
     def _judge(self, name: str, ahead: list[Sighting], is_live: bool) -> None:

@@ -20,7 +20,7 @@ RUN = 8  # readings in a landmark: even a flickering last digit seldom repeats s
 _AGE_OVER_SPACING = 8
 _THIN_EVERY = 16  # additions
 _FORM = struct.Struct("<dIIq?")
-_START = struct.Struct("<dI")
+_START, _TIME = struct.Struct("<dI"), struct.Struct("<d")
 
 
 class Landmark(NamedTuple):
@@ -98,7 +98,7 @@ def with_reading(readings: bytes, time: float, value: object, most: int) -> byte
 
 
 def has_reading(readings: bytes, time: float, value: object) -> bool:
-    return _START.pack(time, checksum(value)) in readings
+    return _TIME.pack(time) in readings and _START.pack(time, checksum(value)) in readings
 
 
 def is_due_for_thinning(additions: int) -> bool:

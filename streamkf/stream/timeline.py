@@ -117,9 +117,11 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
         self._survey()
         doubt = self.doubt = self.doubt or Doubt()
         doubt.interruptions, gap_end = 0, self.gaps.end_of(time)
-        patience = 0 if gap_end is not None else self._patience(time)
-        if remembered or patience:
-            doubt.patience = doubt.patience or patience
+        is_forgotten = gap_end is None and not remembered
+        if is_forgotten and not (doubt.patience and time < self.times[0]):
+            patience = self._patience(time)
+            doubt.patience, is_forgotten = doubt.patience or patience, patience > 0
+        if remembered or is_forgotten:
             doubt.hold(time, value, remembered)
             self.behind += not remembered
             return self._judge(key, report)
