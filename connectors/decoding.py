@@ -83,14 +83,14 @@ class DecodingSource(ReadingSource):
     def __init__(self, options: ReadOptions, live: bool) -> None:
         super().__init__(options)
         self.live = live
-        self._begin_decoding()
+        self._begin_decoding(options)
         self._waiting_since: float | None = None
         self._last_data, self._has_idled = time.monotonic(), False
         self._keeps_place, self._done = False, Progress()
         self._held_from: _HeldFrom | None = None
 
-    def _begin_decoding(self) -> None:
-        self._decoder = Decoder(self.options, self.report, self.live)
+    def _begin_decoding(self, options: ReadOptions) -> None:
+        self._decoder = Decoder(options, self.report, self.live)
         self._reader = self._decoder.reader
 
     async def __aiter__(self) -> AsyncIterator[list[Reading]]:

@@ -69,7 +69,7 @@ _FIRST_COLUMNS = CSV_COLUMNS[: CSV_COLUMNS.index("location") + 1]  # those of 0.
 
 
 def open_file_sink(url: str) -> Sink:
-    path = None if url == "-" else local_path(url)
+    path = None if url in ("-", "/dev/stdout", "/dev/fd/1") else local_path(url)
     suffix = path.suffix.lower() if path else ""
     if suffix in _DELIMITERS:
         return CsvSink(path, _DELIMITERS[suffix])

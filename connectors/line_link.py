@@ -39,9 +39,9 @@ class LineLink(DecodingSource):
         super().__init__(options, live=True)
         self._entries, self._is_open, self._first_line = Entries(), False, FirstLine()
 
-    def _begin_decoding(self) -> None:
-        self._reader = RecordReader(self.options, self.report, live=True)
-        self._decoder = Decoder(self.options, self.report, True, self._reader)
+    def _begin_decoding(self, options: ReadOptions) -> None:
+        self._reader = RecordReader(options, self.report, live=True)
+        self._decoder = Decoder(options, self.report, True, self._reader)
 
     def _open(self) -> AbstractAsyncContextManager[Receive]:
         raise NotImplementedError

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import dataclasses
 import os
 import stat
 from collections.abc import AsyncGenerator, Callable, Container, Iterator
@@ -29,7 +30,8 @@ from streamkf.connectors.tail import CHUNK, NextFile
 from streamkf.stream import Journal, Reading, ReadOptions
 
 # What happens to the decoder is journalled as it happens, so that a replay decides alike.
-Step = bytes | Literal["pause", "next file", "next run", "end"]
+# A run begins with its options, by which all that it read is read again.
+Step = bytes | dict[str, Any] | Literal["pause", "next file", "end"]
 
 
 class _Place(msgspec.Struct):
@@ -38,6 +40,7 @@ class _Place(msgspec.Struct):
     devices: Devices = msgspec.field(default_factory=Devices)
     first_line: FirstLine = msgspec.field(default_factory=lambda: FirstLine(start=None))
     cut: bytes = b""  # the start of a line, whose end may be the first thing in the pipe
+    options: dict[str, Any] | None = None
 
 
 class PipeSource(UnpackingSource):
@@ -75,11 +78,12 @@ class PipeSource(UnpackingSource):
     def _resume_at(self, position: Any, series: Container[str], journal: Journal) -> None:
         self._stored = msgspec.convert(position or {}, _Place)
         self._entries = Entries(journal if self.live else None, self._stored.entry)
+        if self._stored.options and self.live:
+            self._begin_decoding(ReadOptions(**self._stored.options))
+            self._reader.keep_devices(self._stored.devices)
         if self._stored.decoder and self.live:
             self._decoder.restore(self._stored.decoder, series)
             self._is_under_way = True
-        else:
-            self._reader.keep_devices(self._stored.devices)
 
     def _after_refusal(self) -> None:
         """Input that is refused at once is sent again, with other flags, and must count once."""
@@ -98,15 +102,31 @@ class PipeSource(UnpackingSource):
             return self._read(*stored.first_line.take(step))
         if step == "pause":
             return self._read(*stored.first_line.take(b"", has_paused=True)) + decoder.settle()
-        if step == "next run":
-            stored.cut = decoder.take_unfinished() or stored.cut
-            stored.first_line.begin()
-            return decoder.next_file()
+        if isinstance(step, dict):
+            return self._begin_run(step)
         readings = self._read(b"", stored.first_line.flush())
         if step == "next file":
             return readings + self._take(NextFile())
-        self._is_under_way, self._stored = False, _Place()
+        self._is_under_way, self._stored = False, _Place(options=stored.options)
         return readings + decoder.finish()
+
+    def _begin_run(self, options: dict[str, Any]) -> list[Reading]:
+        decoder, stored = self._decoder, self._stored
+        if self._is_under_way and ReadOptions(**options) == self._reader.options:
+            stored.cut = decoder.take_unfinished() or stored.cut
+            stored.first_line.begin()
+            return decoder.next_file()
+        readings = decoder.break_off() if self._is_under_way else []
+        self._start_afresh(options)
+        return readings
+
+    def _start_afresh(self, options: dict[str, Any] | None) -> None:
+        """Only the devices' names carry over, and only if they are chosen as they were."""
+        old = self._reader.interpreter.conventions
+        self._is_under_way, self._stored = False, _Place(options=options)
+        self._begin_decoding(ReadOptions(**options or {}))
+        if old.chosen_by == self._reader.interpreter.conventions.chosen_by:
+            self._reader.keep_devices(old.devices)
 
     def _read(self, torn: bytes, data: bytes) -> list[Reading]:
         """A pipe that outlived the last run has the rest of the line that it was reading."""
@@ -125,14 +145,11 @@ class PipeSource(UnpackingSource):
             readings = self._redo(msgspec.msgpack.decode(entry))
             if failure := self._decoder.failure:  # which must not end every later run too
                 self._reader.unreadable("what the last run had read", Unreadable(str(failure)))
-            if failure or self._decoder.has_ended:
-                devices, self._is_under_way = self._reader.interpreter.conventions.devices, False
-                self._begin_decoding()
-                self._reader.keep_devices(devices)
+                self._start_afresh(self._stored.options)
             yield readings
-        if self._is_under_way:
-            self._entries.keep("next run")
-            yield self._redo("next run")
+        if self._entries:
+            self._entries.keep(options := dataclasses.asdict(self.options))
+            yield self._redo(options)
 
     async def _decode(self) -> AsyncGenerator[list[Reading], None]:
         for readings in self._replay():

@@ -15,7 +15,9 @@ from typing import Literal, NamedTuple, TypeAlias
 from streamkf.connectors.formats import names
 
 _FEWEST_TO_DOUBT = 8  # records
-_FEWEST_EACH = 5
+_FEWEST_EACH, _MANY = 5, 2000  # records
+_MOST_CHANNELS = 64
+_CALENDAR_STEP = 3600  # seconds
 _FIELDS_COMPARED = 8
 _APART = 5  # times further between devices than from one reading of a device to its next
 _JITTER, _REGULAR_SHARE = 0.25, 0.75  # of a step; of the steps and of the time
@@ -42,10 +44,8 @@ def find_keys(sample: Sequence[Sighting], keys: Sequence[str], tags: set[str]) -
     sample, found = list(_without_repeats(sample)), list[Finding]()
     words = {name: 0 for one in sample for name in one.labels if name not in one.numbers}
     counts = [name for name in {n: 0 for one in sample for n in one.labels} if name not in words]
-    # A number with no telling name can be a key only by putting the times in order.
-    ways = {(b.place > a.place) - (b.place < a.place) for a, b in pairwise(sample)}
-    has_stalls = ways not in ({1}, {-1})
-    likely = [*words, *filter(names.is_identity, counts), *counts[: _FIELDS_COMPARED * has_stalls]]
+    # Of the numbers with no telling name, only the first few columns are likely keys.
+    likely = [*words, *filter(names.may_name_a_thing, counts), *counts[:_FIELDS_COMPARED]]
     values = {name: len({one.labels.get(name) for one in sample}) for name in likely}
     # A word makes a better name than a number, and the finest partition needs the fewest.
     candidates = sorted(
@@ -90,31 +90,43 @@ def _judge(
         return None
     rows = [one for one in having if shared[0] in one.numbers]
     is_word = 2 * sum(name in one.numbers for one in rows) < len(rows)
-    if is_tag or (is_word and names.is_device(name)):
-        return "plain"
     mixed, parted = _grouped(rows, keys), _grouped(rows, [*keys, name])
-    if 2 * len(parted) > len(rows):  # its values do not come back
-        return None
-    if names.is_device(name) and names.is_number_of_a_thing(name):
-        return "plain"
     steps = [pair for group in mixed for pair in pairwise(group)]
+    comes_back, is_early = 2 * len(parted) <= len(rows), len(rows) < _FEWEST_TO_DOUBT
+    # rtl_433 and its like name a device by a model and an id.
+    is_sure = names.is_device(name) and (is_word or names.is_number_of_a_thing(name))
+    is_sure |= (is_early and is_word and names.is_proper_name(name)) or (
+        name == "id" and "model" in rows[0].labels
+    )
+    if is_tag or (
+        is_sure and (comes_back or is_early or any(a.place == b.place for a, b in steps))
+    ):
+        return "plain"
+    if not comes_back:  # as with the serial numbers of parts, or with more devices than are sampled
+        return "unclear" if is_sure and len(rows) >= _MANY else None
     changes = [(a, b) for a, b in steps if a.labels[name] != b.labels[name]]
     own_steps = [pair for group in parted for pair in pairwise(group)]
-    apart = _share_apart(changes, own_steps, shared)
-    is_named = names.is_identity(name) or (is_word and not names.is_state(name))
+    apart, is_identity = _share_apart(changes, own_steps, shared), names.may_name_a_thing(name)
+    is_named = is_identity or (is_word and not names.is_state(name))
     if _orders_times(steps, changes, own_steps) and _overlap(parted):
-        return "plain" if is_named or apart else None
-    if not is_named or len(changes) < len(parted) + 1 or names.is_in_a_list(name):
+        return "plain" if is_named or apart or len(changes) < len(parted) else None
+    if len(changes) <= len(parted) or names.is_in_a_list(name):
         return None
     if not is_word and len(rows) < _FEWEST_EACH * len(parted):  # it may be a measurement
         return None
     in_turn = _come_in_turn(parted, len(changes))
-    if names.is_identity(name) and (in_turn or apart > 0.5 or (apart and is_word)):
+    if is_identity:
+        return "plain" if in_turn or apart > 0.5 or (apart and is_word) else None
+    # Weekdays, months and shifts take turns too.
+    in_turn = in_turn and median(abs(b.place - a.place) for a, b in steps) < _CALENDAR_STEP
+    if is_named and in_turn and apart:
         return "plain"
-    if is_word and in_turn and apart:
-        return "plain"
-    is_mixed = len(rows) >= _FEWEST_TO_DOUBT and 4 * len(changes) >= len(rows)
-    return "unclear" if is_word and is_mixed and (in_turn or apart > 0.5) else None
+    if is_early or 4 * len(changes) < len(rows):
+        return None
+    if is_word:
+        return "unclear" if is_named and (in_turn or apart > 0.5) else None
+    is_channel = 1 < max(one.numbers.get(name, 0) for one in rows) <= _MOST_CHANNELS
+    return "unclear" if in_turn and apart > 0.5 and is_channel else None
 
 
 def _orders_times(steps: list[_Pair], changes: list[_Pair], own_steps: list[_Pair]) -> bool:

@@ -26,7 +26,8 @@ from streamkf.stream.readings import ReadOptions
 from streamkf.stream.report import Report
 
 LONG_SAMPLE, SHORT_SAMPLE = 5000, 200  # records, with and without a field that may name a device
-_MOST_CELLS, _MOST_WATCHED = 200_000, 6
+_MOST_CELLS, _MOST_WATCHED, _MOST_VALUES = 200_000, 6, 8
+_FIRST_FEW = 32  # records, after each of which a live input is judged again
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"', re.S)
 _NO_TAGS = frozenset(["measurement", "time", "logged time", "line time"])
 _NO_GROUP = Group()
@@ -116,7 +117,7 @@ class DeviceKeys:
         if record.measurement is not None or not self._uses_fields:
             return bool(_tags_of(record))
         fields = record.labels | record.values
-        return any(_is_word(x) or names.is_identity(name) for name, x in fields.items())
+        return any(_is_word(x) or names.may_name_a_thing(name) for name, x in fields.items())
 
     def sample_size(self, record: Record) -> int:
         usual = LONG_SAMPLE if self.may_name_a_device(record) else SHORT_SAMPLE
@@ -159,7 +160,8 @@ class DeviceKeys:
         is_needed = self._judged < self._room and name in self.memory.groups and seen.record.values
         if is_needed and name is not None:
             self._samples.setdefault(name, []).append(self._sighting(seen, self._taken - 1))
-        if self._taken > self._judged and (self._taken.bit_count() == 1 or not self.is_sampling):
+        is_due = self._taken < _FIRST_FEW or self._taken.bit_count() == 1 or not self.is_sampling
+        if self._taken > self._judged and is_due:
             for name in self._samples:
                 self._judge(name, [], is_live=True)
         if not self.is_sampling:
@@ -196,10 +198,11 @@ class DeviceKeys:
                     "--no-key if it does not"
                 )
             group.keys.append(field)
-            group.unnamed[field] = set() if is_new else group.unnamed.get(field) or {values[0]}
+            is_late = not is_new or self.memory.were_unsought
+            group.unnamed[field] = (group.unnamed.get(field) or {values[0]}) if is_late else set()
             late = f" It came late, so {excerpt(values[0])} is left out of its series' names."
             self._report.note(
-                f"note: {shown} tells devices apart.{late * (not is_new)} --key changes that",
+                f"note: {shown} tells devices apart.{late * is_late} --key changes that",
                 once=("key", field),
             )
         for field in fields:
@@ -212,9 +215,14 @@ class DeviceKeys:
     ) -> None:
         values = {one.labels.get(field, "") for one in sample if is_tag or field in one.labels}
         is_word = any(field in one.labels and field not in one.numbers for one in sample)
-        is_likely = names.is_identity(field) or (is_word and not names.is_state(field))
+        is_first = not is_word and field == next(
+            iter(sample[0].labels), None
+        )  # as a station's number
+        is_likely = (
+            names.may_name_a_thing(field) or is_first or (is_word and not names.is_state(field))
+        )
         has_room = len(group.unnamed) < _MOST_WATCHED or names.is_device(field)
-        if is_tag or (is_word and names.is_device(field)):
+        if is_tag or (is_word and names.is_device(field) and len(values) < _MOST_VALUES):
             group.unnamed[field] = group.unnamed.get(field, set()) | values
         elif len(values) > 1:
             group.unnamed.pop(field, None)

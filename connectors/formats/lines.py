@@ -19,8 +19,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-# Those in which Windows saves text. With more to choose from, a few words are judged worse.
-_CODE_PAGES = (*(f"cp125{n}" for n in range(7)), "cp932", "gb18030", "cp949", "big5")
+# Those in which Windows saves text. With more to choose from, a few words are judged worse:
+# a short Russian word passes for Hebrew.
+_CODE_PAGES = (*(f"cp125{n}" for n in (0, 1, 2, 3, 4, 6)), "cp932", "gb18030", "cp949", "big5")
 _TELLING = 0.03
 _FOREIGN_WORD = re.compile(rb"[\x80-\xff]{3}")
 _NOISE = re.compile(rb"[\x01-\x08\x0e-\x1a]")  # as from a serial port at another speed

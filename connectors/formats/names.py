@@ -62,7 +62,7 @@ _SECONDS_IN = {
 }
 _DEVICE_WORDS = frozenset(
     "device dev sensor node entity station host hostname topic site machine meter probe logger "
-    "asset vehicle serial imei mmsi icao".split()
+    "imei mmsi icao".split()
 )
 _NAMING_WORDS = frozenset("id uid uuid eui mac sn name serial no nr number".split())
 _IDENTITY_WORDS = frozenset(
@@ -155,6 +155,15 @@ def seconds_per_unit(path: str) -> float:
 def is_identity(path: str) -> bool:
     parts = words(_leaf(path))
     return bool(parts) and (parts[-1] in _IDENTITY_WORDS or parts[0] == "serial")
+
+
+def may_name_a_thing(path: str) -> bool:
+    return is_identity(path) or is_device(path)
+
+
+def is_proper_name(path: str) -> bool:
+    """Unlike an id, which may be the record's own."""
+    return words(path) in (("name",), ("room",), ("model",), ("location",))
 
 
 @lru_cache(maxsize=4096)

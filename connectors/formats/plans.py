@@ -46,6 +46,7 @@ class Group(msgspec.Struct, array_like=True):
 
 class Devices(msgspec.Struct):
     groups: dict[str, Group] = {}
+    were_unsought: bool = False  # by the release that named the first series
     latest: float | None = None  # the time of the last record
     keyed: set[str] = set()  # the fields that have had numbers beside a key, each after its topic
 

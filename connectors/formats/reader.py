@@ -196,6 +196,9 @@ class RecordReader:
         if self.options.dayfirst is not None:
             conventions.times.dayfirst = self.options.dayfirst
         self.interpreter.conventions, self.documents.memory = conventions, conventions.documents
+        conventions.devices.were_unsought |= (
+            bool(conventions.plans) and not conventions.has_previewed
+        )
         self.keep_devices(conventions.devices)
         self.unfinished_fixes = set(conventions.nmea)
         self.extractor.restore(memory, series)

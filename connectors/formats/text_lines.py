@@ -160,6 +160,8 @@ def _parse_unstamped(
 ) -> tuple[str, list[Record]] | None:
     if starts_json(line):
         return "JSON after a time", documents.parse(json_text.load(line), arrival)
+    if documents.reads_switches and switch_position(line) is not None:
+        return "one value a line", [Record({"value": line}, "text", bare=True)]
     found = _TOPIC.fullmatch(line) if topics else None
     influx = _influx(line)
     if found and "/" in found[1] and not (influx and influx.clock):

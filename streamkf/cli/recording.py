@@ -33,7 +33,7 @@ def read_all(source: Source, others: list[Any] | None = None) -> dict[str, list[
         report.missing += not unpack(value).is_seen if is_packed(value) else has_gap(value)
 
     def keep(key: str, admitted: list[Stretch]) -> None:
-        for readings, is_late in admitted:
+        for readings, is_late, _ in admitted:
             for time, value in readings:
                 add(Reading(key, value, time, fields[key]), is_late)
 
@@ -57,6 +57,6 @@ def read_all(source: Source, others: list[Any] | None = None) -> dict[str, list[
 
     asyncio.run(gather())
     for key, timeline in timelines.items():
-        keep(key, timeline.settle(key, report))
+        keep(key, timeline.finish(key, report))
     report.series = len(series)
     return series

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from itertools import pairwise
 from operator import sub
 
 import msgspec
@@ -13,31 +14,49 @@ from numpy.typing import NDArray
 _MOST = 512  # the latest half of them, and the longest of the rest
 _LEAST_STEPS = 1.5  # usual ones, so that one lost reading leaves a gap and jitter does not
 _FENCE = 3  # interquartile ranges above the upper quartile, for readings that come unevenly
+_FEWEST_STEPS = 4
 _EDGE = np.dtype("<f8")
+
+
+def _longest_ordinary(steps: list[float]) -> float:
+    """Of sorted steps. A feed that loses many readings is still regular in the rest."""
+    low, median, high = (steps[len(steps) * quarter // 4] for quarter in (1, 2, 3))
+    on_time = bisect_left(steps, 1.25 * low) - bisect_left(steps, 0.75 * low)
+    if 2 * on_time > len(steps):
+        return _LEAST_STEPS * median
+    return max(_LEAST_STEPS * median, high + _FENCE * (high - low))
 
 
 class Gaps(msgspec.Struct, gc=False, array_like=True):
     edges: bytes = b""  # the start and the end of each, in order
     surveyed: float = -math.inf  # the time up to which they are known
     shortest: float = 0.0  # a step of no more than this is no gap
+    usual: float = 0.0  # step
+    since: float = -math.inf  # before this, a release that kept no gaps had the series
 
     def survey(self, times: list[float], first: float) -> None:
         """`times` are those of the latest readings, and `first` that of the series' first."""
-        if self.surveyed == -math.inf and first > -math.inf:
-            self._add([-math.inf, first])
         rising = sorted(times)
+        if self.surveyed == -math.inf:
+            self.since = rising[0]
+            self._add([-math.inf, first] if first > -math.inf else [])
+        elif self.surveyed < rising[0]:
+            rising.insert(0, self.surveyed)
         start = bisect_left(rising, self.surveyed)
-        if start and not self.surveyed < rising[-1]:
-            return
         steps = sorted(map(sub, rising[1:], rising))
-        if steps:
-            low, median, high = (steps[len(steps) * quarter // 4] for quarter in (1, 2, 3))
-            self.shortest = max(_LEAST_STEPS * median, high + _FENCE * (high - low))
-            self.shortest *= len(steps) >= 4  # or nothing is known of the usual step
+        if len(steps) >= _FEWEST_STEPS:
+            self.usual, self.shortest = steps[len(steps) // 2], _longest_ordinary(steps)
         if steps and steps[-1] > self.shortest:
-            pairs = zip(rising[start:], rising[start + 1 :], strict=False)
-            self._add([edge for a, b in pairs if b - a > self.shortest for edge in (a, b)])
-        self.surveyed = rising[-1]
+            pairs = pairwise(rising[start:])
+            self._add([x for a, b in pairs if b - a > self.shortest for x in (a, b)])
+        self.surveyed = max(self.surveyed, rising[-1])
+
+    def is_at_usual_pace(self, times: list[float]) -> bool:
+        """As the readings of a clock that was set back are, unlike those of most backfills."""
+        steps = sorted(b - a for a, b in pairwise(times))
+        if not (steps and self.usual):
+            return True
+        return 1 / _LEAST_STEPS < steps[len(steps) // 2] / self.usual < _LEAST_STEPS
 
     def end_of(self, time: float) -> float | None:
         """Of the gap that has this time, if any does."""

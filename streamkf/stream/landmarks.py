@@ -79,6 +79,10 @@ def first_time(packed: bytes) -> float:
     return next(unpack(packed)).time
 
 
+def around(packed: bytes, time: float) -> tuple[Landmark, Landmark] | None:
+    return next(((a, b) for a, b in pairwise(unpack(packed)) if a.time <= time < b.time), None)
+
+
 def number_at(packed: bytes, time: float) -> float:
     return next((row[3] for row in _FORM.iter_unpack(packed) if row[0] == time), math.inf)
 

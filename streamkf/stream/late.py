@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from msgspec.structs import replace
 
 from streamkf.filters import AdaptiveFilter, AutoFilter, CustomFilter, Filter, KalmanFilter
+from streamkf.stream.alerts import incident_of
 from streamkf.stream.events import AlertEvent, ClearEvent, EstimateEvent, Event, JumpEvent
 
 _OF_THE_PRESENT = ("silent", "soon")
@@ -26,15 +27,26 @@ def leave_out(subject: Filter, count: int) -> None:
             subject.update(None)
 
 
-def as_late(events: Iterable[Event], first: int) -> Iterator[Event]:
-    """The events of a filter that began with the series' reading number `first`."""
+def as_late(events: Iterable[Event], first: int, still_open: list[AlertEvent]) -> Iterator[Event]:
+    """The events of a filter that began with the series' reading number `first`.
+
+    What falls within an alert that is `still_open` is no news.
+    """
+    raised = set()
     for event in events:
+        index = first + (event.index or 0)
         if isinstance(event, EstimateEvent):
-            yield replace(event, index=first + event.index, late=True)
-        elif getattr(event, "kind", None) in _OF_THE_PRESENT:
-            continue
-        elif isinstance(event, JumpEvent | AlertEvent):
-            detected = first + event.detected_index
-            yield replace(event, index=first + event.index, detected_index=detected)
-        elif isinstance(event, ClearEvent):
-            yield replace(event, index=first + event.index)
+            yield replace(event, index=index, late=True)
+        elif isinstance(event, JumpEvent):
+            yield replace(event, index=index, detected_index=first + event.detected_index)
+        elif isinstance(event, AlertEvent) and _is_news(event, still_open):
+            raised.add(incident_of(event))
+            yield replace(event, index=index, detected_index=first + event.detected_index)
+        elif isinstance(event, ClearEvent) and incident_of(event) in raised:
+            yield replace(event, index=index)
+
+
+def _is_news(alert: AlertEvent, still_open: list[AlertEvent]) -> bool:
+    return alert.kind not in _OF_THE_PRESENT and not any(
+        other.kind == alert.kind and (other.time or 0) <= (alert.time or 0) for other in still_open
+    )

@@ -340,45 +340,54 @@ class SeriesTable:
         series = self._series[key]
         (self.holding.add if series.timeline.doubt else self.holding.discard)(key)
         for stretch in admitted:
-            readings = [
-                Reading(key, value, time, series.fields) for time, value in stretch.readings
-            ]
+            timed = [*stretch.before, *stretch.readings]
+            readings = [Reading(key, value, time, series.fields) for time, value in timed]
             if stretch.is_late and not goes_back(self.pools[key].lend(key)):
-                self._filter_late(key, readings, events)
+                self._filter_late(key, readings, len(stretch.before), events)
             else:
-                self._filter(readings, events, vigils, admitted=True)
+                self._filter(readings[len(stretch.before) :], events, vigils, admitted=True)
 
-    def _filter_late(self, key: str, readings: list[Reading], events: list[Event]) -> None:
-        """As a series of their own, which ends with them."""
+    def _filter_late(
+        self, key: str, readings: list[Reading], old: int, events: list[Event]
+    ) -> None:
+        """As a series of their own, which ends with them. The first `old` have had their events."""
         if self._late_table is None:
-            quiet = Report(on_note=lambda note: None)
-            self._late_table = SeriesTable(
-                self.pools.usual._make_filter, quiet, Limits(), self.rules
-            )
+            make_filter, quiet = self.pools.usual._make_filter, Report(on_note=lambda note: None)
+            self._late_table = SeriesTable(make_filter, quiet, Limits(), self.rules)
         table, own, subject = self._late_table, list[Event](), self.pools[key].lend(key)
-        table.unit_of, first = self.unit_of, subject.count
-        leave_out(subject, len(readings))
-        table.process(readings, own)
+        table.unit_of, first = self.unit_of, subject.count - old
+        leave_out(subject, len(readings) - old)
+        table.process(readings[:old], [])
+        table.process(readings[old:], own)
         table.ledger.close(key, own, readings[-1].time)
         table.end(key)
-        for event in as_late(own, first):
+        for event in as_late(own, first, self.ledger.open_alerts(key)):
             if isinstance(event, AlertEvent | ClearEvent):
                 self.ledger.tell([event], events)
                 continue
             events.append(event)
             self._report.jumps += event.type == "jump"
             self._report.missing += isinstance(event, EstimateEvent) and has_gap(event.observed)
-        self._report.readings += len(readings)
+        self._report.readings += len(readings) - old
 
     def timeline(self, key: str) -> Timeline:
         return self._resident(key).timeline
 
-    def settle(self, keys: Iterable[str], events: list[Event], is_reset: bool = False) -> None:
-        """Wait no longer to learn what the readings that these series hold are."""
+    def settle(
+        self, keys: Iterable[str], events: list[Event], is_reset: bool | None = None
+    ) -> None:
+        """Wait no longer to learn what the readings that these series hold are.
+
+        Of a live feed, the caller knows whether its clock was set back.
+        """
         for key in sorted(keys):
             self._pay([key])
-            vigils = self.watches.of(key).vigils
-            self._take(key, self.timeline(key).settle(key, self._report, is_reset), events, vigils)
+            vigils, timeline = self.watches.of(key).vigils, self.timeline(key)
+            if is_reset is None:
+                admitted = timeline.finish(key, self._report)
+            else:
+                admitted = timeline.settle(key, self._report, is_reset)
+            self._take(key, admitted, events, vigils)
             vigils.changed.add(key)
             self.weigh([key])
 

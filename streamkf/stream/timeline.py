@@ -9,12 +9,14 @@ has happened for too long.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 
 from streamkf.stream import landmarks
+from streamkf.stream.doubt import Doubt
 from streamkf.stream.gaps import Gaps
 from streamkf.stream.landmarks import RUN, Landmark, is_steady
 from streamkf.stream.report import Report
@@ -24,6 +26,7 @@ WRONG_CLOCK = 365 * 86_400  # a longer step is a clock's doing, such as a return
 _CONFIRMED = 3  # readings in a row that bear out a step of the clock
 _CLOCK_ERROR_SECONDS = 86_400
 _INTERRUPTIONS = 4  # current readings in a row, after which no more old ones are expected
+_MOST_CONTINUED = 256  # readings
 _MOST_HELD = 20_000  # readings that are known to be new
 
 Timed: TypeAlias = tuple[float, Any]
@@ -34,6 +37,7 @@ class Stretch(NamedTuple):
 
     readings: list[Timed]
     is_late: bool = False
+    before: Sequence[Timed] = ()  # the late readings that it continues, which have been given out
 
 
 def show_time(seconds: float) -> str:
@@ -41,40 +45,6 @@ def show_time(seconds: float) -> str:
         return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S}"
     except (OverflowError, OSError, ValueError):
         return f"{seconds:g}"
-
-
-class Doubt(msgspec.Struct, gc=False, array_like=True):
-    """Readings from the past, of which it is not yet known what they are."""
-
-    patience: int = 0  # how many may come before a landmark is overdue
-    unmatched: int = 0  # how many have come since the last landmark
-    proven: bool = False  # those before them were repeats
-    held: list[tuple[float, Any, bool]] = []  # time, value, and whether it may be a repeat
-    times: list[float] = []  # the last run of those that may be
-    values: list[Any] = []
-    varied: bool = False  # the old readings held are not all equal
-    hits: int = 0  # old readings in a row that the exact memory has
-    interruptions: int = 0  # current readings in a row
-    is_beside_feed: bool = False  # there has been one
-    landmark: float = math.inf  # the time of the last that was met
-    since_landmark: int = 0
-    has_more: bool = False  # than the first pass had between two landmarks
-
-    def hold(self, time: float, value: object, remembered: bool) -> None:
-        """One that may be a repeat."""
-        self.varied |= bool(self.held and self.values) and value != self.values[-1]
-        self.held.append((time, value, True))
-        self.times, self.values = [*self.times[1 - RUN :], time], [*self.values[1 - RUN :], value]
-        self.hits = self.hits + 1 if remembered else 0
-        self.unmatched += not remembered
-        self.since_landmark += 1
-
-    def meet(self, landmark: Landmark, last_number: float) -> None:
-        """If more have come than were filtered since the last, any of them may be the new one."""
-        if 0 < landmark.number - last_number < self.since_landmark:
-            self.has_more, run = True, self.times[0]
-            self.held = [(time, value, old and time >= run) for time, value, old in self.held]
-        self.landmark, self.since_landmark, self.unmatched = landmark.time, 0, 0
 
 
 class Timeline(msgspec.Struct, gc=False, array_like=True):
@@ -88,6 +58,8 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
     doubt: Doubt | None = None
     gaps: Gaps = msgspec.field(default_factory=Gaps)
     last_late: bytes = b""  # the last readings that came too late to be among `times`
+    stretch: list[Timed] = []  # the end of the last that was late
+    late_run: tuple[float, int] = (-math.inf, 0)  # the `latest`, and the late readings since it
 
     def advance(self, time: float, value: object) -> bool:
         """Record a reading if it is plainly new, as nearly all are. Otherwise call `admit`."""
@@ -116,7 +88,7 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
             return self._take_current(key, time, value, report)
         self._survey()
         doubt = self.doubt = self.doubt or Doubt()
-        doubt.interruptions, gap_end = 0, self.gaps.end_of(time)
+        doubt.interruptions, gap_end = 0, None if value is None else self.gaps.end_of(time)
         is_forgotten = gap_end is None and not remembered
         if is_forgotten and not (doubt.patience and time < self.times[0]):
             patience = self._patience(time)
@@ -131,14 +103,32 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
         self.behind += gap_end is None or is_wild or not (waits and self._is_confirmed(gap_end))
         most_behind = _CONFIRMED if is_wild or not waits else 2 * REMEMBERED
         if self.behind >= most_behind and not doubt.times:
-            return self.settle(key, report, is_reset=True)
-        is_due = len(doubt.held) >= _MOST_HELD or not (waits or doubt.times)
-        return self.settle(key, report) if is_due else []
+            return self.settle(key, report, is_wild or not waits or self._is_like_a_clock(doubt))
+        if len(doubt.held) >= _MOST_HELD:
+            return self.finish(key, report)
+        return [] if waits or doubt.times else self.settle(key, report)
+
+    def finish(self, key: str, report: Report) -> list[Stretch]:
+        """Settle, for a feed that has not returned to the present.
+
+        A clock that was fast leaves a gap as well. Its readings are the fewer, and those of the
+        right clock stop short of them.
+        """
+        doubt, (latest, count) = self.doubt, self.late_run
+        if not (doubt and doubt.held) or doubt.proven or doubt.is_beside_feed:
+            return self.settle(key, report)
+        last, count = doubt.held[-1][0], len(doubt.held) + count * (latest == self.latest)
+        end = self.gaps.end_of(last)
+        is_short = end is not None and end - last > self.gaps.shortest
+        has_majority = end is not None and count > max(self._count_from(end), 2 * REMEMBERED)
+        return self.settle(key, report, is_short and has_majority and self._is_like_a_clock(doubt))
 
     def settle(self, key: str, report: Report, is_reset: bool = False) -> list[Stretch]:
         """Decide about what is held, on the evidence so far, or as from a clock set back."""
         doubt, self.doubt = self.doubt or Doubt(), None
-        if doubt.proven and not (doubt.has_more or is_reset):
+        if doubt.held and self._has_unknown_gap(doubt.held[-1][0]):
+            doubt.take_for_new()
+        if doubt.proven and not (doubt.has_more or is_reset or doubt.strays_from_proof()):
             return self._skip_repeats(key, doubt, report)
         held = [(time, value) for time, value, _ in doubt.held]
         if is_reset and held:
@@ -156,7 +146,7 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
         held = len(self.doubt.held) if self.doubt else 0
         width = len(last) if self.values and isinstance(last := self.values[-1], list) else 0
         packed = len(self.landmarks) + len(self.gaps.edges) + len(self.last_late)
-        return packed + (len(self.times) + 2 * held) * (80 + 40 * width)
+        return packed + (len(self.times) + 2 * held + len(self.stretch)) * (80 + 40 * width)
 
     def _remembers(self, time: float, value: object) -> bool:
         if time in self.times and (time, value) in zip(self.times, self.values, strict=True):
@@ -183,25 +173,54 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
 
     def _is_confirmed(self, leap: float) -> bool:
         """One wild time leaves a gap too, in which all the readings that follow it would lie."""
-        return sum(time >= leap for time in self.times) >= _CONFIRMED
+        return self._count_from(leap) >= _CONFIRMED
+
+    def _count_from(self, time: float) -> int:
+        """Roughly, the readings since then."""
+        if time >= self.times[0] or not self.landmarks:
+            return sum(one >= time for one in self.times)
+        pair = landmarks.around(self.landmarks, time)
+        return len(self.times) + (self.forgotten - pair[0].number if pair else REMEMBERED)
+
+    def _is_like_a_clock(self, doubt: Doubt) -> bool:
+        return self.gaps.is_at_usual_pace([time for time, _, _ in doubt.held])
+
+    def _has_unknown_gap(self, time: float) -> bool:
+        """Whether a regular feed lacks readings around then, where no gaps were kept."""
+        gaps = self.gaps
+        is_regular = 0 < gaps.shortest < 2 * gaps.usual
+        if not (
+            is_regular and time < gaps.since and (pair := landmarks.around(self.landmarks, time))
+        ):
+            return False
+        expected, count = (
+            (pair[1].time - pair[0].time) / gaps.usual,
+            pair[1].number - pair[0].number,
+        )
+        return math.inf > expected > 1.01 * count + 0.5
 
     def _judge(self, key: str, report: Report) -> list[Stretch]:
         doubt = self.doubt
         assert doubt
         run = doubt.times, doubt.values
         if begun := self._landmarks_at(run[0][0], run[1][0]):
+            if doubt.landmark == math.inf and self._has_unknown_gap(doubt.held[0][0]):
+                doubt.take_for_new(before=run[0][0])
             doubt.meet(begun[0], landmarks.number_at(self.landmarks, doubt.landmark))
             self.behind = 0
         matched = doubt.hits >= RUN or any(one.run == landmarks.checksum(run) for one in begun)
         # A steady run says nothing for readings that differ from it.
         if matched and not (doubt.varied and is_steady(doubt.values)):
+            doubt.steady = doubt.values[:1] * is_steady(doubt.values)
             return self._skip_repeats(key, doubt, report)
         if begun or doubt.unmatched > doubt.patience:  # the spacing differs from place to place
             doubt.patience = self._patience(doubt.times[-1])
         if max(doubt.unmatched, self.behind) <= doubt.patience:
             return []
         doubt.proven = False
-        return self.settle(key, report, is_reset=self.behind > doubt.patience)
+        return self.settle(
+            key, report, self.behind > doubt.patience and self._is_like_a_clock(doubt)
+        )
 
     def _take_current(self, key: str, time: float, value: object, report: Report) -> list[Stretch]:
         """A live feed may be going on beside a backfill."""
@@ -211,6 +230,7 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
             # A clock that was set back creeps up to the present, and a backfill leaps there.
             has_crept = doubt.held and time - doubt.held[-1][0] <= self.gaps.shortest
             is_reset = self.behind >= _CONFIRMED and has_crept and not doubt.proven
+            is_reset = is_reset and self._is_like_a_clock(doubt)
             if is_reset or doubt.interruptions >= _INTERRUPTIONS:
                 earlier = self.settle(key, report, bool(is_reset))
             elif not (doubt.is_beside_feed or doubt.proven):
@@ -259,6 +279,7 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
         """They are remembered as if they had come in their turn, as a backfill would have them."""
         stretches: list[Stretch] = []
         older, last, last_gap = [], -math.inf, None
+        earlier, (latest, count) = self.stretch, self.late_run
         for time, value in readings:
             if self._remembers(time, value):
                 report.repeated += 1
@@ -272,14 +293,20 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
                 self.values.insert(place, value)
             gap = self.gaps.end_of(time)
             if time - last > self.gaps.shortest and (gap is None or gap != last_gap):
-                stretches.append(Stretch([], is_late=True))
+                goes_on = (
+                    not stretches and earlier and 0 < time - earlier[-1][0] <= self.gaps.shortest
+                )
+                stretches.append(Stretch([], True, earlier if goes_on else ()))
             stretches[-1].readings.append((time, value))
             last, last_gap = time, gap
             report.late += 1
+        if stretches:
+            self.stretch = [*stretches[-1].before, *stretches[-1].readings][-_MOST_CONTINUED:]
+            self.late_run = self.latest, count * (latest == self.latest) + len(readings)
         if older:
             self.landmarks = landmarks.with_earlier(self.landmarks, *zip(*older, strict=True))
             self.forgotten += len(older)
-        self.gaps.fill([time for time, _ in readings])
+        self.gaps.fill([time for time, value in readings if value is not None])
         while len(self.times) >= 2 * REMEMBERED:
             self._forget_half()
         return stretches
@@ -287,7 +314,11 @@ class Timeline(msgspec.Struct, gc=False, array_like=True):
     def _survey(self) -> None:
         if self.gaps.surveyed < self.highest:
             first = landmarks.first_time(self.landmarks) if self.landmarks else self.times[0]
-            self.gaps.survey(self.times, first)
+            times = self.times
+            if None in self.values:  # a missing reading covers nothing, and may yet be filled in
+                times = [t for t, x in zip(times, self.values, strict=True) if x is not None]
+            if times:
+                self.gaps.survey(times, first)
 
     def _forget_half(self) -> None:
         self._survey()

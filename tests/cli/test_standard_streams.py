@@ -40,7 +40,7 @@ def test_a_signal_as_the_loop_closes_is_not_lost():
 import asyncio, signal, streamkf as sk
 from streamkf.cli.running import run_to_end
 
-async def shutdown(loop):
+async def shutdown(loop, timeout=None):
     signal.raise_signal(signal.SIGTERM)
 
 asyncio.BaseEventLoop.shutdown_default_executor = shutdown

@@ -174,6 +174,7 @@ def test_ignore_and_switches_without_a_file(site, tmp_path):
         "time,leak\n1,TRUE\n2,False\n",
         "m leak=t 1767571200000000000\nm leak=F 1767571260000000000\n",
         "leak=on\nleak=off\n",
+        "ON\nOFF\n",
         "house/leak ON\nhouse/leak OFF\n",
     ],
 )

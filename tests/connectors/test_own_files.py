@@ -1,11 +1,12 @@
 """An output replaces only what streamkf wrote, and belongs to one run at a time."""
 
 import asyncio
+import subprocess
 
 import pytest
 
 import streamkf as sk
-from support.command import refusal, started, streamkf
+from support.command import COMMAND, refusal, started, streamkf
 
 SUFFIXES = [".csv", ".tsv", ".jsonl", ".lp", ".parquet", ".geojson"]
 FEED = "time,lat,lon\n" + "".join(f"{n},50.{n:04},8.{n % 7:04}\n" for n in range(60))
@@ -71,3 +72,10 @@ def test_a_second_run_on_an_output_is_refused(tmp_path):
                 asyncio.run(run(path))
     for path in paths:
         asyncio.run(run(path))
+
+
+def test_standard_output_by_its_path_is_appended_to(tmp_path):
+    (tmp_path / "log").write_text("mine\n")
+    with (tmp_path / "log").open("a") as log:
+        subprocess.run([*COMMAND, "run", "-", "--to", "/dev/stdout"], input=b"1\n", stdout=log)
+    assert (tmp_path / "log").read_text().startswith('mine\n{"type":"estimate"')

@@ -93,6 +93,23 @@ def test_a_late_reading_clears_neither_a_silence_nor_a_limit():
     assert not [event for event in events if event.type == "clear"]
 
 
+def test_late_readings_within_an_open_alert_raise_no_other():
+    rows = feed(600)
+    rows[300:] = hot(rows[300:])
+    for n in range(310, 590, 20):
+        rows.insert(n + 3, rows.pop(n))
+    _, report = run(rows, partial(sk.Monitor, above=40))
+    assert (report.late, report.alerts, report.open_alerts) == (14, 1, 1)
+
+
+def test_a_backfill_that_comes_in_parts_raises_one_alert(tmp_path):
+    rows, make_filter = feed(600), partial(sk.Monitor, above=40, lasting=600)
+    parts = [rows[:300] + rows[330:], *(hot(rows[n : n + 5]) for n in range(300, 330, 5))]
+    events = [e for part in parts for e in run(part, make_filter, state=tmp_path / "s")[0]]
+    assert [e.type for e in events if getattr(e, "kind", "") == "limit"] == ["alert", "clear"]
+    assert [e.index for e in events if e.type == "estimate"] == list(range(600))
+
+
 def test_smoothing_puts_them_in_their_place(tmp_path):
     rows = [f"{one.time},{one.value}\n" for one in feed(600)]
     (tmp_path / "late.csv").write_text(

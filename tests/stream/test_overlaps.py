@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import streamkf as sk
-from streamkf.stream.timeline import Timeline
+from streamkf.stream.gaps import Gaps
+from streamkf.stream.timeline import Stretch, Timeline
 from support.command import parse, streamkf
 
 T0 = 1_767_225_600.0
@@ -29,12 +30,12 @@ def sift(rows, timeline=None, late=None):
     timeline, report, stretches = timeline or Timeline(), sk.Report(), []
     for time, value in rows:
         new = timeline.advance(time, value)
-        stretches += [([(time, value)], False)] if new else timeline.admit("a", time, value, report)
-    stretches += timeline.settle("a", report)
-    kept = [row for readings, _ in stretches for row in readings]
+        stretches += [Stretch([(time, value)])] if new else timeline.admit("a", time, value, report)
+    stretches += timeline.finish("a", report)
+    kept = [row for stretch in stretches for row in stretch.readings]
     assert len(kept) + report.repeated == len(rows)
     if late is not None:
-        late += [row for readings, is_late in stretches if is_late for row in readings]
+        late += [row for stretch in stretches if stretch.is_late for row in stretch.readings]
     return kept
 
 
@@ -191,3 +192,40 @@ async def test_a_live_series_does_not_wait_long_and_a_stop_loses_nothing_held(tm
         found += [(event.index, event.observed)] * (event.type == "estimate")
         pipeline.stop()
     assert found == [(1000, 7)]
+
+
+def test_a_flat_series_whose_clock_starts_again_loses_no_reading_that_differs():
+    rows = [(10.0 * (n % 1000), float(1500 <= n < 1510)) for n in range(2000)]
+    assert set(sift(rows)) == set(rows)
+
+
+@pytest.mark.parametrize("count", [30, 300])
+def test_a_backfill_may_fill_in_missing_readings(count):
+    rows = series("noisy", np.random.default_rng(14), 3000)
+    first = [(time, None if 0 <= n - 1000 < count else x) for n, (time, x) in enumerate(rows)]
+    sift(first + first + rows, late=(late := []))
+    assert late == rows[1000:][:count]
+
+
+@pytest.mark.parametrize("fast", [range(200), range(300, 310)])
+def test_a_clock_that_was_fast_is_followed_once_it_is_right(fast):
+    rows = series("noisy", np.random.default_rng(15), 1000)
+    rows = [(time + 86_400 * (n in fast), x) for n, (time, x) in enumerate(rows)]
+    assert sift(rows, late=(late := [])) == rows and not late
+
+
+def test_a_backfill_at_another_pace_is_no_clock():
+    rng = np.random.default_rng(16)
+    rows = series("noisy", rng, 3000)
+    lost = sorted(rng.choice(2990, 900, replace=False))
+    kept = sorted(set(rows) - {rows[n] for n in lost})
+    for first, backfill in (rows[::5], rows[800:1400]), (kept, [rows[n] for n in lost]):
+        sift(first + backfill, late=(late := []))
+        assert set(late) >= set(backfill) - set(first)
+
+
+def test_a_series_that_was_stored_without_gaps():
+    rows, timeline = series("noisy", np.random.default_rng(17), 3000), Timeline()
+    sift(rows[:1000] + rows[1030:], timeline)
+    timeline.gaps = Gaps()
+    assert set(sift(rows[900:1100], timeline)) >= set(rows[1000:1030])

@@ -124,7 +124,25 @@ def gateways(rng, count):
         yield {"time": T0 + 60 * n, "gateway_id": gateway, "v": rng.random(), "uuid": f"x{n}"}
 
 
-@pytest.mark.parametrize("make", [vmstat, compressor, heat_pump, wind, coarse_clock, gateways])
+def parts(rng, count):
+    for n in range(count):
+        yield {
+            "time": T0 + 30 * n,
+            "serial_number": f"P{n}",
+            "machine": "M1",
+            "torque": rng.random(),
+        }
+
+
+def steps(rng, count):
+    for n in range(count):
+        day = "Mo Di Mi Do Fr Sa So".split()[n % 7]
+        yield {"time": T0 + 86_400 * n, "Wochentag": day, "steps": rng.randrange(9000)}
+
+
+@pytest.mark.parametrize(
+    "make", [vmstat, compressor, heat_pump, wind, coarse_clock, gateways, parts, steps]
+)
 def test_a_field_that_only_describes_one_device_is_no_key(make):
     for seed in range(20):
         rng = random.Random(seed)
@@ -140,6 +158,14 @@ def test_a_device_that_comes_after_the_sample_leaves_the_first_its_name(field, w
     expected = by_device(rows, field)
     expected["temp"] = expected.pop("fridge/temp")
     assert values(write(rows), chunk=1 << 16) == expected
+
+
+def test_stations_that_are_only_numbered():
+    rng = random.Random(6)
+    rows = records("STN", [260, 380], schedule("one after another", rng, 400), rng)
+    assert values(as_table(rows)).keys() >= {"temp", "380/temp"}
+    with pytest.raises(sk.InputError, match="--key 'Kanal'"):
+        decode(as_table(records("Kanal", [1, 2], schedule("staggered", rng, 40), rng)))
 
 
 def test_a_state_that_changes_after_the_sample_is_no_device():
@@ -189,12 +215,13 @@ def test_a_record_that_lacks_its_key_is_no_series(options, place):
         assert report.unreadable == 1 and "it has no device" in "".join(notes)
 
 
-def test_messages_of_several_devices_on_one_topic():
+@pytest.mark.parametrize(("field", "more"), [("device", {}), ("name", {}), ("id", {"model": "N"})])
+def test_messages_of_several_devices_on_one_topic(field, more):
     rng, readings = random.Random(3), []
     reader = RecordReader(sk.ReadOptions(), sk.Report(), live=True)
-    for n, row in enumerate(records("device", WORDS, schedule("staggered", rng, 9), rng)):
-        for topic in "all", row["device"]:
-            read_message(reader, topic, json.dumps(row).encode(), n, readings)
+    for n, row in enumerate(records(field, WORDS, schedule("staggered", rng, 9), rng)):
+        for topic in "all", row[field]:
+            read_message(reader, topic, json.dumps(row | more).encode(), n, readings)
     found = {(reading.key, reading.value > 40) for reading in readings}
     assert found == {
         ("all/temp", False),

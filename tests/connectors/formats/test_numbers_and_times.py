@@ -83,6 +83,9 @@ def test_seconds_of_the_day_and_a_spreadsheets_days(places):
         for minutes, offset in (1, 0), (10, 17), (15, 0), (60, 0):
             epochs = [86_400 * int(start - 25_569) + offset + 60 * minutes * n for n in range(40)]
             assert read(25_569 + x / 86_400 for x in epochs) == pytest.approx(epochs, abs=5)
+            if places > 5:
+                logged = (25_569 + (x + rng.random() / 4) / 86_400 for x in epochs)
+                assert read(logged) == pytest.approx(epochs, abs=1)
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,15 @@ def test_readings_that_were_held_to_be_sorted_outlast_checkpoints(tmp_path):
     assert observed(flags) == [("v", n + 0.5) for n in range(51, 92)]
 
 
+def test_the_journal_is_read_by_the_flags_of_the_run_that_wrote_it(flags):
+    with started("run", "-", *flags) as process:
+        process.send("time,v\n1,1.5\n2,2.5\n")
+        wait_until(lambda: len(observed(flags)) == 2)
+        process.end(signal.SIGKILL)
+    streamkf("run", "-", *flags, "--delimiter", ";", "--time", "ts", stdin=b"ts;v\n3;3.5\n")
+    assert observed(flags) == [("v", 1.5), ("v", 2.5), ("v", 3.5)]
+
+
 def test_input_that_was_refused_counts_once_when_it_is_sent_again(flags):
     text = b"v\n1.5\n2.5\n3.5\n"
     assert "no times" in refusal("run", "-", *flags, "--period", "1h", stdin=text)
