@@ -108,7 +108,7 @@ class DeviceKeys:
         tags = _tags_of(record)
         return any(tag not in group.unnamed for tag in tags) or any(
             (text := key_text(record.get(field))) not in values
-            and (record.measurement is not None or bool(text))
+            and (record.measurement is not None or not is_missing_word(text))
             for field, values in group.unnamed.items()
             if field not in group.keys
         )
@@ -149,7 +149,8 @@ class DeviceKeys:
             if (name := self._name(record, prefix)) is not None and record.values:
                 if not self.is_sampling:
                     self._room, self._judged = self._taken + self.sample_size(record), self._taken
-                ahead[name].append(self._sighting(seen, position))
+                ahead[name].append(sighting := self._sighting(seen, position))
+                self._unwatch_others(self.group(record, prefix), record, sighting)
         for name, sightings in ahead.items():
             self._judge(name, sightings, is_live)
         self._judged = max(self._judged, self._taken + sum(map(len, ahead.values())))
@@ -215,9 +216,8 @@ class DeviceKeys:
     ) -> None:
         values = {one.labels.get(field, "") for one in sample if is_tag or field in one.labels}
         is_word = any(field in one.labels and field not in one.numbers for one in sample)
-        is_first = not is_word and field == next(
-            iter(sample[0].labels), None
-        )  # as a station's number
+        # A station's number comes first.
+        is_first = not is_word and [field] == list(sample[0].labels)[:1]
         is_likely = (
             names.may_name_a_thing(field) or is_first or (is_word and not names.is_state(field))
         )
@@ -228,6 +228,12 @@ class DeviceKeys:
             group.unnamed.pop(field, None)
         elif is_new and is_likely and has_room:
             group.unnamed[field] = values
+
+    def _unwatch_others(self, group: Group, record: Record, sighting: Sighting) -> None:
+        """A field that was 0 all night and is now 2.5 names nothing."""
+        for field in group.unnamed.keys() - sighting.labels.keys() - set(group.keys):
+            if not is_missing_word(key_text(record.get(field))):
+                del group.unnamed[field]
 
     def _stand_ins(self, group: Group, like: Sighting) -> list[Sighting]:
         """For the first and the last of the records that are no longer at hand."""

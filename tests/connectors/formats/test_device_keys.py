@@ -7,6 +7,7 @@ import random
 import pytest
 
 import streamkf as sk
+from streamkf.connectors.formats.devices import DeviceKeys
 from streamkf.connectors.formats.messages import read_message
 from streamkf.connectors.formats.reader import RecordReader
 from support.command import parse, refusal, streamkf
@@ -171,6 +172,14 @@ def test_stations_that_are_only_numbered():
 def test_a_state_that_changes_after_the_sample_is_no_device():
     rows = [{"time": T0 + n, "doing": ["idle", "busy"][n > 5500], "v": n % 7} for n in range(6000)]
     assert values(as_table(rows)).keys() == {"v"}
+
+
+@pytest.mark.parametrize("later", ["2.5", "unknown", "ON"])
+def test_a_column_that_stops_being_constant_is_not_sampled_for_ever(monkeypatch, later):
+    previews, preview = [], DeviceKeys.preview
+    monkeypatch.setattr(DeviceKeys, "preview", lambda *all: previews.append(preview(*all)))
+    decode("time,power,v\n" + "".join(f"{n},{later if n > 300 else 0},1.5\n" for n in range(3000)))
+    assert 1 <= len(previews) <= 2
 
 
 def test_two_fields_may_be_needed():
