@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
-import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,7 +14,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from streamkf.connectors.history import UNPLACED, altitude_of, speed_of
-from streamkf.connectors.output_guard import locked_beside, must_replace
+from streamkf.connectors.output_guard import locked_beside, must_replace, replacement
 from streamkf.filters.automatic.alert_words import is_dated
 from streamkf.stream import EstimateEvent, Event, OutputError, Sink, Source
 from streamkf.stream.overview import Overview
@@ -163,8 +161,6 @@ class GeoJsonSink(Sink):
         with self._explained(), ExitStack() as held:
             held.enter_context(locked_beside(self.path))
             is_foreign = must_replace(self.path, _is_own, self._overwrites)
-            self._target = self.path.resolve()  # so that a link stays one
-            self._draft = self._target.with_name(f".{self._target.name}.new")
             if self.path.is_dir():
                 raise OutputError(f"cannot write {self.path}: it is a folder")
             adds = (position or source.live or source._continues) and not is_foreign
@@ -213,14 +209,8 @@ class GeoJsonSink(Sink):
             return
         began = time.monotonic()
         features = [_feature(*track) for track in self._tracks]
-        with self._explained():
-            with self._draft.open("wb") as file:
-                with suppress(FileNotFoundError):
-                    shutil.copymode(self._target, self._draft)
-                file.write(msgspec.json.encode(_Collection(features)) + b"\n")
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(self._draft, self._target)
+        with self._explained(), replacement(self.path) as file:
+            file.write(msgspec.json.encode(_Collection(features)) + b"\n")
         self._has_news = False
         self._due = time.monotonic() + max(_LEAST_SECONDS, _REST * (time.monotonic() - began))
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from streamkf.stream.errors import OutputError
 from streamkf.stream.locks import lock
@@ -33,6 +35,21 @@ def lock_output(descriptor: int, path: Path) -> None:
         raise OutputError(f"another run is writing {path}: give each its own --to") from None
     except OSError:
         pass
+
+
+@contextmanager
+def replacement(path: Path) -> Iterator[IO[bytes]]:
+    """A file to write, which then takes the place of `path`. A link stays one, with its mode."""
+    target = path.resolve()
+    new = target.with_name(f".{target.name}.new")
+    new.unlink(missing_ok=True)
+    with new.open("wb") as file:
+        with suppress(FileNotFoundError):  # first, so that a private file is never open to others
+            shutil.copymode(target, new)
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+    os.replace(new, target)
 
 
 @contextmanager

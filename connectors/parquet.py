@@ -9,7 +9,6 @@ from __future__ import annotations
 import glob
 import os
 import re
-import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -20,7 +19,7 @@ import msgspec
 
 from streamkf.connectors.blocking import in_background
 from streamkf.connectors.file_sink import CSV_COLUMNS
-from streamkf.connectors.output_guard import locked_beside, must_replace
+from streamkf.connectors.output_guard import locked_beside, must_replace, replacement
 from streamkf.stream import Event, OutputError, Sink, Source
 from streamkf.stream.errors import import_extra
 from streamkf.stream.overview import Overview
@@ -153,21 +152,16 @@ class ParquetSink(Sink):
         if draft.stat().st_size or not has_rows:
             old = self._parquet.ParquetFile(self.path) if has_rows else None
             schema = self._schema(draft, old).with_metadata({_MERGED: draft.name})
-            target = self.path.resolve()  # so that a link stays one
-            new = target.with_name(f".{target.name}.new")
-            with self._parquet.ParquetWriter(new, schema, compression="zstd") as writer:
-                for batch in old.iter_batches(_GROUP_ROWS) if old else ():
-                    is_alike = batch.schema.equals(schema)
-                    writer.write(batch if is_alike else self._table(batch.to_pylist(), schema))
-                for block in _blocks(draft):
-                    writer.write(self._table(msgspec.json.Decoder().decode_lines(block), schema))
-            if old:
-                old.close()
-            with new.open("rb+") as file:
-                os.fsync(file.fileno())
-            with suppress(FileNotFoundError):
-                shutil.copymode(target, new)
-            os.replace(new, target)
+            with replacement(self.path) as new:
+                with self._parquet.ParquetWriter(new, schema, compression="zstd") as writer:
+                    for batch in old.iter_batches(_GROUP_ROWS) if old else ():
+                        is_alike = batch.schema.equals(schema)
+                        writer.write(batch if is_alike else self._table(batch.to_pylist(), schema))
+                    for block in _blocks(draft):
+                        rows = msgspec.json.Decoder().decode_lines(block)
+                        writer.write(self._table(rows, schema))
+                if old:
+                    old.close()
             self._replaces = False
         draft.unlink()
 

@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import re
-import time
 from collections.abc import Sequence
-from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from typing import NamedTuple
 
+from streamkf.connectors.web.posting import server_time
 from streamkf.stream import Event
 
 _DAY = 86_400
@@ -34,9 +32,7 @@ class Retention(NamedTuple):
         flags = dict(_FLAG.findall(metrics))
         if "retentionPeriod" not in flags:
             return None
-        now = time.time()
-        with suppress(ValueError):  # its own clock decides
-            now = parsedate_to_datetime(date or "").timestamp()
+        now = server_time(date)  # its own clock decides
         return cls(flags["retentionPeriod"], flags.get("futureRetention", "2d"), now)
 
     def objection(self, events: Sequence[Event]) -> str | None:

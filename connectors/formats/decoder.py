@@ -122,12 +122,10 @@ class Decoder:
 
     def refuse_line(self, line: bytes, event: str) -> list[Reading]:
         """`event` is what the connection did in the middle of it."""
-        state, problem = (
-            self._parser.state,
-            Unreadable(f"the connection {event} in the middle of it"),
-        )
+        state = self._parser.state
         if not (text := state.lines.text(line).strip()):
             return []
+        problem = Unreadable(f"the connection {event} in the middle of it")
         return self._guarded(lambda: self._parser.unreadable(state.line + 1, problem, text))
 
     def finish(self, may_grow: bool = False) -> list[Reading]:

@@ -20,6 +20,7 @@ from streamkf.connectors.formats.plans import Devices, Group
 from streamkf.connectors.formats.problems import excerpt
 from streamkf.connectors.formats.records import Record
 from streamkf.connectors.formats.table import is_data
+from streamkf.connectors.formats.text_lines import LINE_TIME
 from streamkf.connectors.formats.time_field import as_number
 from streamkf.stream.errors import InputError
 from streamkf.stream.readings import ReadOptions
@@ -29,7 +30,7 @@ LONG_SAMPLE, SHORT_SAMPLE = 5000, 200  # records, with and without a field that 
 _MOST_CELLS, _MOST_WATCHED, _MOST_VALUES = 200_000, 6, 8
 _FIRST_FEW = 32  # records, after each of which a live input is judged again
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"', re.S)
-_NO_TAGS = frozenset(["measurement", "time", "logged time", "line time"])
+_NO_TAGS = frozenset(["measurement", "time", "logged time", LINE_TIME])
 _NO_GROUP = Group()
 
 

@@ -174,9 +174,10 @@ class FastRows:
             end = read_documents(lines, place, readings, self._by_shape, decode, self._rows_of_json)
         else:
             return place
-        if end > place:
-            reader.interpreter.devices.memory.latest = readings[-1].time
-        for rows, unchosen in self._unchosen.items() if end > place else ():
+        if end == place:
+            return place
+        reader.interpreter.devices.memory.latest = readings[-1].time
+        for rows, unchosen in self._unchosen.items():
             records, taken, ignored = rows.take_counts()
             reader.count_block(records, taken, ignored + records * unchosen)
         return end

@@ -75,10 +75,8 @@ class Interpreter:
         self.devices.memory = self.conventions.devices
         self._reads_switches = options.switches or bool(options.fields)
         self._missing_texts = {text.strip().casefold() for text in options.missing}
-        self.missing_numbers = missing_codes(
-            numeral.value(numeral.mark or ".")
-            for numeral in filter(None, map(scan, options.missing))
-        )
+        codes = (code for code in map(as_number, options.missing) if code is not None)
+        self.missing_numbers = missing_codes(codes)
 
     def is_missing(self, text: str) -> bool:
         return is_missing_word(text) or text.casefold() in self._missing_texts

@@ -259,15 +259,12 @@ class LineParser:
         self._report.skipped -= 1
         return True
 
-    @property
-    def _has_records(self) -> bool:
-        self.release_preview()
-        return bool(self._reader.extractor.series or self.resumed)
-
     def unreadable(self, number: int, problem: Unreadable, text: str = "") -> None:
         # An input that breaks a limit from its start may be endless, so it is refused at once.
-        if isinstance(problem, OverLimit) and not self._has_records:
-            raise InputError(f"line {number} cannot be read: {problem}")
+        if isinstance(problem, OverLimit):
+            self.release_preview()
+            if not (self._reader.extractor.series or self.resumed):
+                raise InputError(f"line {number} cannot be read: {problem}")
         self._reader.unreadable(f"{self.place}line {number}", problem, text)
 
     def settle(self, final: bool, may_grow: bool) -> None:

@@ -7,13 +7,12 @@ import time
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from typing import Any
 
 import msgspec
 
 from streamkf.connectors.urls import parse_query
-from streamkf.connectors.web.posting import PostingSink, authorization, parse_target
+from streamkf.connectors.web.posting import PostingSink, authorization, parse_target, server_time
 from streamkf.connectors.web.webhook import AccessOptions
 from streamkf.filters.automatic.alert_words import EARLIEST_DATE
 from streamkf.stream import AlertEvent, ClearEvent, Event, Source
@@ -68,10 +67,7 @@ class AlertmanagerSink(PostingSink):
 
     async def _put(self, alerts: list[dict[str, Any]]) -> None:
         headers = await self._post(self._path, msgspec.json.encode(alerts), "application/json")
-        try:
-            self._clock = parsedate_to_datetime(headers["Date"]).timestamp(), time.monotonic()
-        except (KeyError, ValueError):
-            self._clock = time.time(), time.monotonic()
+        self._clock = server_time(headers.get("Date")), time.monotonic()
 
     async def _now(self) -> float:
         """By its clock. A header's time is rounded down, so this is never ahead."""

@@ -44,6 +44,13 @@ def _seconds_to_wait(retry_after: str) -> float:
     return 0.0
 
 
+def server_time(date: str | None) -> float:
+    """By an answer's Date header, which is rounded down, or else by our own clock."""
+    with suppress(ValueError):
+        return parsedate_to_datetime(date or "").timestamp()
+    return time.time()
+
+
 class Target(NamedTuple):
     origin: str
     path: str
