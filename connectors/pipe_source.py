@@ -56,6 +56,7 @@ class PipeSource(UnpackingSource):
         self._entries, self._stored = Entries(), _Place()
         self._is_under_way = False
         self._first_entry = 0  # of this run
+        self._left_by_pipe: Any = None  # a redirected file has no journal, and keeps a pipe's place
 
     def progress(self) -> float | None:
         if self.live:
@@ -63,10 +64,12 @@ class PipeSource(UnpackingSource):
         return os.lseek(0, 0, os.SEEK_CUR) / max(os.fstat(0).st_size, 1)
 
     def _place(self) -> Any:
+        if not self._entries:
+            return self._left_by_pipe
         place = msgspec.structs.replace(self._stored, entry=self._entries.last_read)
         place.decoder = self._decoder.snapshot() if self._is_under_way else None
         place.devices = self._reader.interpreter.conventions.devices
-        return place if self._entries else None
+        return place
 
     def position(self) -> Any:
         """Readings that are held to be sorted are in the journal alone."""
@@ -76,12 +79,15 @@ class PipeSource(UnpackingSource):
         return position
 
     def _resume_at(self, position: Any, series: Container[str], journal: Journal) -> None:
+        if not self.live:
+            self._left_by_pipe = position
+            return
         self._stored = msgspec.convert(position or {}, _Place)
-        self._entries = Entries(journal if self.live else None, self._stored.entry)
-        if self._stored.options and self.live:
+        self._entries = Entries(journal, self._stored.entry)
+        if self._stored.options:
             self._begin_decoding(ReadOptions(**self._stored.options))
             self._reader.keep_devices(self._stored.devices)
-        if self._stored.decoder and self.live:
+        if self._stored.decoder:
             self._decoder.restore(self._stored.decoder, series)
             self._is_under_way = True
 

@@ -2,10 +2,11 @@
 
 import os
 import signal
+import subprocess
 
 import pytest
 
-from support.command import parse, refusal, started, streamkf, wait_until
+from support.command import COMMAND, parse, refusal, started, streamkf, wait_until
 
 
 @pytest.fixture
@@ -67,3 +68,20 @@ def test_input_that_was_refused_counts_once_when_it_is_sent_again(flags):
     assert "no times" in refusal("run", "-", *flags, "--period", "1h", stdin=text)
     assert streamkf("run", "-", *flags, stdin=text).returncode == 0
     assert observed(flags) == [("v", 1.5), ("v", 2.5), ("v", 3.5)]
+
+
+def test_a_run_on_a_redirected_file_leaves_a_killed_pipes_journal_for_the_next(tmp_path):
+    state = "--state", tmp_path / "s", "--checkpoint-seconds"
+    with started("run", "-", *state, 1000) as process:
+        process.send("time,v\n1,1.5\n")
+        process.event()
+        process.end(signal.SIGTERM)
+    with started("run", "-", *state, 1000) as process:
+        process.send("2,2.5\n")
+        process.event()
+        process.end(signal.SIGKILL)
+    (tmp_path / "other.csv").write_text("time,w\n1,7.5\n")
+    with (tmp_path / "other.csv").open() as file:
+        subprocess.run([*COMMAND, "run", "-", "--state", tmp_path / "s"], stdin=file, check=True)
+    done = streamkf("run", "-", *state, 1000, stdin=b"time,v\n3,3.5\n")
+    assert [(e["key"], e["observed"]) for e in parse(done.stdout)] == [("v", 2.5), ("v", 3.5)]
